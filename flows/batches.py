@@ -16,6 +16,7 @@ from fadecast.flows.progress import Progress
 from fadecast.flows.thread_pool import ThreadPool
 from fadecast.tasks.core.context import BatchRunner, Item, Result
 
+_CPU_S_PER_CELL = 0.02  # in all stages together, for a cell of 800 cycles in a per-cycle table; measured
 ONE_MATH_THREAD = dict.fromkeys(
     ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
@@ -26,6 +27,10 @@ class Batches(BatchRunner, Protocol):
 
     def is_waiting(self, stage: str) -> bool:
         """Return whether all batches of `stage` wait for workers that other stages hold."""
+        ...
+
+    def expect(self, cells: int) -> None:
+        """Get ready for that many `cells` to pass through all stages."""
         ...
 
     def abandon(self, stage: str) -> None:
@@ -88,6 +93,10 @@ class LocalBatches:
     def is_waiting(self, stage: str) -> bool:
         """Return whether all batches of `stage` wait for threads that other stages hold."""
         return self.pool.is_waiting(stage)
+
+    def expect(self, cells: int) -> None:
+        """Start the worker processes that so many `cells` will repay, while the first stages leave cores idle."""
+        self.processes.expect(cells * _CPU_S_PER_CELL)
 
     def abandon(self, stage: str) -> None:
         """Start no further batch of `stage`, and give its threads' places to the other stages."""

@@ -65,6 +65,9 @@ class DaskBatches:
         """Return False: waiting counts against the time limit of `stage`, as the cluster may be stuck."""
         return False
 
+    def expect(self, cells: int) -> None:
+        """Do nothing, however many `cells` are to come: the cluster is running already."""
+
     def abandon(self, stage: str) -> None:
         """Cancel the batches of `stage`. Dask cannot stop one that has started."""
         for future in self._futures.get(stage, ()):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, suppress
+from dataclasses import replace
 from functools import partial
 
 from polars.exceptions import PanicException
@@ -97,7 +98,8 @@ def _compute_and_publish(
         Scheduler(runner, wanted, launch, progress, log).run(stages, max_parallel=workers)
     run = runner.outcome()
     if run.stages["ingest"].succeeded:
-        publishing = partial(publish, store, run, runner.tables(run.stages))
+        tables = replace(runner.tables(run.stages), revisions=runner.revisions)
+        publishing = partial(publish, store, run, tables, workers)
     else:
         publishing = partial(publish_failed_ingest, store, run, runner.files)
     with_retries("publishing", publishing, progress)

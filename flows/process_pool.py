@@ -16,7 +16,7 @@ _START_UP_S = 3.0  # the CPU time that a worker takes to start and to load its k
 class ProcessPool:
     """Runs each job in an idle worker process if there is one, and otherwise on the calling thread.
 
-    One more worker starts whenever jobs on threads have cost what starting one does, so a short run starts none.
+    One more worker starts whenever jobs on threads have cost, or will, what starting one does. A short run starts none.
 
     Args:
         size: The most workers to start.
@@ -42,8 +42,20 @@ class ProcessPool:
                 self._give_back(worker)
         started = time.thread_time()
         result = job()
-        self._grow(time.thread_time() - started)
+        self.expect(time.thread_time() - started)
         return result
+
+    def expect(self, seconds: float) -> None:
+        """Count that many CPU `seconds` of work, done or to come, and start the workers that all of it justifies."""
+        with self._lock:
+            self._thread_seconds += seconds
+            while len(self._started) < min(self._size, int(self._thread_seconds / _START_UP_S)):
+                try:
+                    self._started.append(worker := WorkerProcess(self._variables))
+                except OSError:  # the threads can do the same work
+                    self._size = 0
+                else:
+                    threading.Thread(target=self._prepare, args=(worker,), daemon=True).start()
 
     def abandon(self, owner: str) -> None:
         """End the workers that are running jobs of `owner`."""
@@ -70,17 +82,6 @@ class ProcessPool:
         with self._lock:
             self._owners.pop(worker, None)
             self._idle.append(worker)
-
-    def _grow(self, seconds: float) -> None:
-        with self._lock:
-            self._thread_seconds += seconds
-            while len(self._started) < min(self._size, int(self._thread_seconds / _START_UP_S)):
-                try:
-                    self._started.append(worker := WorkerProcess(self._variables))
-                except OSError:  # the threads can do the same work
-                    self._size = 0
-                else:
-                    threading.Thread(target=self._prepare, args=(worker,), daemon=True).start()
 
     def _prepare(self, worker: WorkerProcess) -> None:
         try:

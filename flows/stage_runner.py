@@ -26,7 +26,7 @@ from fadecast.storage import schemas
 from fadecast.storage.digest import digest, tree_digest
 from fadecast.storage.ledger import Ledger, Run, StageOutput, StageRun
 from fadecast.storage.store import Store
-from fadecast.storage.tables import Tables
+from fadecast.storage.tables import Revision, Tables
 from fadecast.tasks.core.context import StageContext
 from fadecast.tasks.core.importing import load_by_name
 
@@ -48,6 +48,7 @@ class StageRunner:
         forced: Stages to recompute even if they are up to date.
         outputs: The output of each stage that has been computed or reused so far.
         files: The `files` table, which lists the input files even if none was readable.
+        revisions: How the files that this run updated cell by cell differ from the earlier ones, by file name.
         blamed: For each stage, the errors that it met in upstream stages' code, by the stage that is to blame.
     """
 
@@ -59,6 +60,7 @@ class StageRunner:
     forced: set[str]
     outputs: dict[str, StageOutput] = field(default_factory=dict)
     files: Tables = field(default_factory=lambda: Tables({}))
+    revisions: dict[str, Revision] = field(default_factory=dict)
     blamed: dict[str, dict[str, BaseException]] = field(default_factory=dict)
     _abandoned: defaultdict[str, Event] = field(default_factory=lambda: defaultdict(Event))
     _lock: Lock = field(default_factory=Lock)
@@ -131,6 +133,9 @@ class StageRunner:
         output.idle_memos = _idle_memos(previous, output) if previous else {}
         ledger.save_output(stage.name, output)
         self._adopt(stage, output)
+        self.revisions.update(context.revisions)
+        if not stage.upstream:
+            self.batches.expect(context.cells_computed)
         unchanged = previous is not None and previous.tables == output.tables
         return StageRun(
             stage=stage.name,
@@ -150,8 +155,8 @@ class StageRunner:
     def _arguments(self, stage: Stage) -> list[object]:
         """What the stage's function takes after its context: its own settings, then what it needs of the run."""
         sections = dict.fromkeys(name.partition(".")[0] for name in (*stage.settings, *stage.final_settings))
-        of_run = {"paths": self.request.paths, "forget": self.request.forget, "run": self.outcome()}
-        return [*(getattr(self.settings, name) for name in sections), *(of_run[name] for name in stage.run_inputs)]
+        of_run = (self.outcome() if name == "run" else getattr(self.request, name) for name in stage.run_inputs)
+        return [*(getattr(self.settings, name) for name in sections), *of_run]
 
     def _update_file_list(self, output: StageOutput) -> None:
         if "files" in output.tables:

@@ -6,14 +6,18 @@ published one is replaced by renaming, so a connection left open overnight block
 
 import errno
 from concurrent.futures import ThreadPoolExecutor, wait
+from functools import partial
 from pathlib import Path
 
 import duckdb
 
+from fadecast.storage.artifacts import Artifacts
 from fadecast.storage.digest import file_digest
 from fadecast.storage.errors import FadecastError
 from fadecast.storage.schemas import PUBLISHED, TABLES, TableSchema
+from fadecast.storage.sql_text import read_parquet, sql_literal
 from fadecast.storage.store import Store
+from fadecast.storage.table_loading import TableLoad, comments
 from fadecast.storage.tables import Tables
 
 # DuckDB would otherwise download extensions on demand.
@@ -21,19 +25,23 @@ OFFLINE: dict[str, str | bool | int | float | list[str]] = {
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,
 }
-# This storage version lets every client from DuckDB 1.0 on open the file. The memory limit is chosen.
-_WRITE_CONFIG = OFFLINE | {"storage_compatibility_version": "v1.0.0", "memory_limit": "1GB"}
+# This storage version lets every client from DuckDB 1.0 on open the file. The memory limit is chosen. Vacuuming would
+# rewrite rows that did not change.
+_WRITE_CONFIG = OFFLINE | {"storage_compatibility_version": "v1.0.0", "memory_limit": "1GB", "max_vacuum_tasks": 0}
 _POLL_S = 0.1  # how often the main thread wakes to handle signals
 
 
-def update_private_catalog(store: Store, tables: Tables, expected_digest: str) -> None:
-    """Load `tables` into the private catalog of `store`: only the changes if it has the `expected_digest`, else all."""
+def update_private_catalog(store: Store, tables: Tables, expected_digest: str, workers: int = 1) -> None:
+    """Load `tables` into the private catalog of `store`: only the changes if it has the `expected_digest`, else all.
+
+    It loads `workers` tables at a time.
+    """
     private = store.private_catalog
     private.parent.mkdir(parents=True, exist_ok=True)
     _wal_path(private).unlink(missing_ok=True)
     if private.exists() and file_digest(private) != expected_digest:
         private.unlink()
-    write_catalog(store, tables, private, store.scratch)
+    write_catalog(store, tables, private, store.scratch, workers)
 
 
 def replace_catalog(store: Store, staged: Path) -> None:
@@ -58,77 +66,70 @@ def samples_query(store: Store, connection: duckdb.DuckDBPyConnection) -> str:
     if not packs or not all(store.sample_packs.exists(pack) for (pack,) in packs):
         rows = "error('Sample files are missing. `fadecast rerun` rebuilds them.')" if packs else "false"
         return f"select {', '.join(_typed_nulls(TABLES['samples'], connection))} where {rows}"
-    files = _read_parquet([store.sample_packs.path(pack) for (pack,) in packs], "filename = true, union_by_name = true")
+    files = read_parquet((store.sample_packs.path(pack) for (pack,) in packs), with_filename=True)
     return (
         f"select s.* exclude (filename) from {files} as s semi join internal.sample_index as i "
         "on s.cell_id = i.cell_id and parse_filename(s.filename) = i.pack"
     )
 
 
-def write_catalog(store: Store, tables: Tables, database: Path, scratch: Path) -> None:
-    """Make the DuckDB file `database` hold `tables` and the samples of `store`. It may spill to `scratch`."""
+def write_catalog(store: Store, tables: Tables, database: Path, scratch: Path, workers: int = 1) -> None:
+    """Make the DuckDB file `database` hold `tables` and the samples of `store`, loading `workers` tables at a time.
+
+    It may spill to `scratch`. If this raises, the file may be half updated.
+    """
     config = _WRITE_CONFIG | {"temp_directory": str(scratch / "duckdb")}
     scratch.mkdir(parents=True, exist_ok=True)
-    with duckdb.connect(database, config=config) as connection, ThreadPoolExecutor(1) as pool:
-        # On the main thread, DuckDB would swallow Ctrl-C and SIGTERM, and finish its statement first.
-        loading = pool.submit(_load_changes, connection, store, tables)
+    with duckdb.connect(database, config=config) as connection:
+        execute = partial(_execute, connection, workers)
+        loads = _outdated_tables(connection, store, tables, Artifacts(scratch / "catalog", durable=False))
+        patches = [load.patch(connection, tables.revisions) for load in loads]
+        # The old tables' blocks are freed before the new ones are written, or the file would be twice the size.
+        dropped = (load.target for load, patch in zip(loads, patches, strict=True) if patch is None and load.loaded)
+        execute([f"begin; {' '.join(f'drop table {name};' for name in dropped)} commit; checkpoint"])
+        execute([f"begin; {patch or load.whole()}; commit" for load, patch in zip(loads, patches, strict=True)])
+        view = f"create or replace view samples as {samples_query(store, connection)}"
+        steps = [*map(_record, loads), view, comments(TABLES["samples"], "view", "samples")]
+        execute([f"begin; {'; '.join(steps)}; commit; checkpoint"])
+
+
+def _execute(connection: duckdb.DuckDBPyConnection, workers: int, scripts: list[str]) -> None:
+    """Run the `scripts` on other threads: on this one, DuckDB would swallow Ctrl-C and finish its statement first."""
+    cursors = [connection.cursor().execute("set enable_progress_bar = false") for _ in scripts]
+    with ThreadPoolExecutor(workers) as pool:
+        running = [pool.submit(cursor.execute, script) for cursor, script in zip(cursors, scripts, strict=True)]
         try:
-            while not wait([loading], _POLL_S).done:
-                continue
+            for future in running:
+                while not wait([future], _POLL_S).done:
+                    continue
+                future.result()
         finally:
-            while not wait([loading], _POLL_S).done:
-                connection.interrupt()
-        loading.result()
+            while wait([future for future in running if not future.cancel()], _POLL_S).not_done:
+                for cursor in cursors:
+                    cursor.interrupt()
 
 
-def _load_changes(connection: duckdb.DuckDBPyConnection, store: Store, tables: Tables) -> None:
-    """Reload the tables whose files or schema differ from what internal.sources recorded at the last load."""
+def _outdated_tables(
+    connection: duckdb.DuckDBPyConnection, store: Store, tables: Tables, scratch: Artifacts
+) -> list[TableLoad]:
+    """The tables whose files or schema differ from what internal.sources recorded at the last load, largest first."""
     connection.execute("set enable_progress_bar = false; create schema if not exists internal")
     # No primary key: DuckDB 1.0.0 cannot open a newer file that has one.
     connection.execute("create table if not exists internal.sources (name varchar, files varchar)")
-    rows = connection.execute("select name, files from internal.sources").fetchall()
-    loaded = {name: str(files).split() for name, files in rows}
-    wanted = {
-        table: [table.fingerprint, *(_file_version(store, path) for path in tables.files.get(table.name, ()))]
-        for table in (*PUBLISHED, TABLES["sample_index"])
-    }
-    changed = {table: files for table, files in wanted.items() if files != loaded.get(table.name)}
-    grown = [table for table, files in changed.items() if _is_append_only(table, loaded.get(table.name), files)]
-    _drop(connection, [table for table in changed if table not in grown])
-
-    connection.execute("begin")
-    for table, files in changed.items():
-        paths = list(tables.files.get(table.name, ()))
-        if table in grown:
-            added = _read_parquet(paths[len(loaded[table.name]) - 1 :], "union_by_name = true")
-            connection.execute(f"insert into {table.name} by name select * from {added}")
-        else:
-            _load(connection, table, paths)
-        # Written out, because binding a parameter makes DuckDB import pandas.
-        record = f"{sql_literal(table.name)}, {sql_literal(' '.join(files))}"
-        connection.execute(f"delete from internal.sources where name = {sql_literal(table.name)}")
-        connection.execute(f"insert into internal.sources values ({record})")
-    connection.execute(f"create or replace view samples as {samples_query(store, connection)}")
-    _comment(connection, TABLES["samples"], "view", "samples")
-    connection.execute("commit; checkpoint")
+    loaded = dict(connection.execute("select name, files from internal.sources").fetchall())
+    loads = []
+    for table in (*PUBLISHED, TABLES["sample_index"]):
+        paths = tables.files.get(table.name, ())
+        versions = [table.fingerprint, *(_file_version(store, path) for path in paths)]
+        loads.append(TableLoad(table, paths, versions, loaded.get(table.name, "").split(), scratch))
+    outdated = (load for load in loads if load.versions != load.loaded)
+    return sorted(outdated, key=lambda load: -sum(path.stat().st_size for path in load.paths))
 
 
-def _is_append_only(table: TableSchema, before: list[str] | None, now: list[str]) -> bool:
-    """Whether the table has only gained files since the last load, so that inserting their rows is enough."""
-    return table.name == "rul_history" and before is not None and now[: len(before)] == before
-
-
-def _drop(connection: duckdb.DuckDBPyConnection, tables: list[TableSchema]) -> None:
-    """Free the old tables' blocks before the new ones are written, or the file would be twice the size."""
-    steps = (
-        f"drop table if exists {_catalog_name(table)}; delete from internal.sources where name = '{table.name}';"
-        for table in tables
-    )
-    connection.execute(f"begin; {' '.join(steps)} commit; checkpoint")
-
-
-def _catalog_name(table: TableSchema) -> str:
-    return table.name if table.published else f"internal.{table.name}"
+def _record(load: TableLoad) -> str:
+    # Written out, because binding a parameter makes DuckDB import pandas.
+    name, files = sql_literal(load.table.name), sql_literal(" ".join(load.versions))
+    return f"delete from internal.sources where name = {name}; insert into internal.sources values ({name}, {files})"
 
 
 def _file_version(store: Store, path: Path) -> str:
@@ -142,39 +143,9 @@ def _file_version(store: Store, path: Path) -> str:
     return f"{path.name}:{status.st_size}:{status.st_mtime_ns}"
 
 
-def _load(connection: duckdb.DuckDBPyConnection, table: TableSchema, paths: list[Path]) -> None:
-    target = _catalog_name(table)
-    source = _read_parquet(paths, "union_by_name = true") if paths else "empty"
-    connection.register("empty", table.empty().to_arrow())
-    connection.execute(f"create table {target} as select * from {source}")
-    connection.unregister("empty")
-    _comment(connection, table, "table", target)
-
-
-def _comment(connection: duckdb.DuckDBPyConnection, table: TableSchema, kind: str, target: str) -> None:
-    subjects = {f'column {target}."{column.name}"': column.description for column in table.columns}
-    subjects[f"{kind} {target}"] = table.description
-    connection.execute(";".join(f"comment on {subject} is {sql_literal(text)}" for subject, text in subjects.items()))
-
-
 def _typed_nulls(table: TableSchema, connection: duckdb.DuckDBPyConnection) -> list[str]:
     empty = connection.from_arrow(table.empty().to_arrow())
     return [f'null::{kind} as "{name}"' for name, kind in zip(empty.columns, empty.types, strict=True)]
-
-
-def _read_parquet(paths: list[Path], option: str) -> str:
-    patterns = (literal_pattern(path) for path in paths)
-    return f"read_parquet([{', '.join(map(sql_literal, patterns))}], hive_partitioning = false, {option})"
-
-
-def literal_pattern(path: Path) -> str:
-    """Return a DuckDB glob pattern that matches only `path`, whatever the reader's working directory."""
-    return "".join(f"[{c}]" if c in "*?[" else c for c in str(path.absolute()))
-
-
-def sql_literal(text: str) -> str:
-    """Return `text` as a quoted SQL string."""
-    return "'" + text.replace("'", "''") + "'"
 
 
 def _wal_path(database: Path) -> Path:

@@ -9,13 +9,13 @@ from fadecast.storage.store import Store
 from fadecast.storage.tables import Tables
 
 
-def publish(store: Store, run: Run, tables: Tables) -> None:
+def publish(store: Store, run: Run, tables: Tables, workers: int = 1) -> None:
     """Add the forecasts of `run` to the history, and make its `tables` the catalog and latest results of `store`.
 
-    If this raises, nothing was published. The caller then calls `update_latest`.
+    It loads `workers` tables at a time. If this raises, nothing was published. The caller then calls `update_latest`.
     """
     add_to_history(store, run.run_id, tables.read("rul"))
-    _commit(store, run, tables, computed_by=run.run_id)
+    _commit(store, run, tables, run.run_id, workers)
 
 
 def publish_failed_ingest(store: Store, run: Run, files: Tables) -> None:
@@ -29,7 +29,7 @@ def publish_failed_ingest(store: Store, run: Run, files: Tables) -> None:
     _commit(store, run, tables, previous.computed_by if previous else run.run_id)
 
 
-def _commit(store: Store, run: Run, tables: Tables, computed_by: str) -> None:
+def _commit(store: Store, run: Run, tables: Tables, computed_by: str, workers: int = 1) -> None:
     """Write the results folder and the catalog out of readers' sight, then publish both with one rename."""
     previous = last_publication(store)
     frames = run_tables([*(other for other in Ledger(store).runs() if other.run_id != run.run_id), run])
@@ -41,6 +41,6 @@ def _commit(store: Store, run: Run, tables: Tables, computed_by: str) -> None:
         sample_packs=sorted(set(tables.read("sample_index")["pack"])),
         earlier_sample_packs=previous.sample_packs if previous else [],
     )
-    tables = Tables({**files, "rul_history": history_files(store)})
-    update_private_catalog(store, tables, previous.catalog_digest if previous else "")
+    tables = Tables({**files, "rul_history": history_files(store)}, tables.revisions)
+    update_private_catalog(store, tables, previous.catalog_digest if previous else "", workers)
     replace_catalog(store, write_results(store, publication, tables, previous) / STAGED_CATALOG)

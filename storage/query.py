@@ -12,10 +12,11 @@ import duckdb
 import polars as pl
 from duckdb.sqltypes import DuckDBPyType
 
-from fadecast.storage.catalog import OFFLINE, literal_pattern, samples_query, sql_literal, write_catalog
+from fadecast.storage.catalog import OFFLINE, samples_query, write_catalog
 from fadecast.storage.errors import UsageError
 from fadecast.storage.migrations import format_version
 from fadecast.storage.results import last_publication, latest_tables, published_folder
+from fadecast.storage.sql_text import literal_pattern, sql_literal
 from fadecast.storage.store import Store
 from fadecast.storage.tables import Tables
 

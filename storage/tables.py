@@ -1,7 +1,7 @@
 """Reading tables by name, wherever their Parquet files lie."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 
@@ -13,6 +13,14 @@ from fadecast.storage.schemas import TABLES
 
 
 @dataclass(frozen=True)
+class Revision:
+    """How a table's file differs from the earlier one named `base`: only in the rows of `cells`, and no cell left."""
+
+    base: str
+    cells: Sequence[str]
+
+
+@dataclass(frozen=True)
 class Tables:
     """References to stored tables, light enough to send to a worker.
 
@@ -20,9 +28,11 @@ class Tables:
 
     Attributes:
         files: The Parquet files that make up each table, by the table's name.
+        revisions: How those that are known to be revised from earlier files differ from them, by the file's name.
     """
 
     files: Mapping[str, tuple[Path, ...]]
+    revisions: Mapping[str, Revision] = field(default_factory=dict)
 
     def scan(self, name: str) -> pl.LazyFrame:
         """Return a lazy frame over all the files of the table `name`. A column newer than the files is null."""

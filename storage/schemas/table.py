@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TypeVar
 
 import polars as pl
@@ -38,9 +39,9 @@ class TableSchema:
     extensible: bool = False
     published: bool = True
 
-    @property
+    @cached_property
     def schema(self) -> pl.Schema:
-        """The names and types of the declared columns."""
+        """The names and types of the declared columns. Every caller gets the same object, and must not change it."""
         return pl.Schema({column.name: column.dtype for column in self.columns})
 
     @property
@@ -62,7 +63,9 @@ class TableSchema:
 
         Undeclared columns follow in alphabetical order if the table is extensible, and otherwise raise ValueError.
         """
-        present = frame.collect_schema().names()
+        present = frame.collect_schema()
+        if present == self.schema:
+            return frame
         extra = sorted(set(present) - set(self.schema))
         if extra and not self.extensible:
             raise ValueError(f"{self.name} does not declare {', '.join(extra)}")

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
-from scipy.ndimage import median_filter
 
 from fadecast.storage.schemas import TABLES
 from fadecast.tasks.backtest.settings import BacktestSettings
+from fadecast.tasks.core.memo import kept_with_first_argument
 from fadecast.tasks.core.randomness import random_stream, shuffled
 from fadecast.tasks.core.track import Track
+from fadecast.tasks.estimators.running_quantile import running_quantile
 from fadecast.tasks.prognosis.clocks import CellTime
 from fadecast.tasks.prognosis.forecast import Forecast
 from fadecast.tasks.prognosis.forecast_tables import DatedForecast
@@ -82,14 +83,18 @@ def truncated_tracks(track: Track, points: int) -> list[Track]:
 
 def cases_of(fold: BacktestFold, points: int) -> list[BacktestCase]:
     """The questions about the held-out cells of `fold`, up to `points` for each."""
-    cases = []
-    for track in fold.held_out:
-        life, smooth = track.eol_cycle or 0, median_filter(track.soh, 5, mode="nearest")
-        # A sparse record's last measurement may lie well before its end of life.
-        ages, soh = np.append(track.cycle, life + 0.5), np.append(smooth, track.eol_soh)
-        for past in truncated_tracks(track, points):
-            cases.append(BacktestCase(past, life - past.age, float(np.interp((past.age + life) / 2, ages, soh))))
-    return cases
+    return [case for track in fold.held_out for case in _cases(track, points)]
+
+
+@kept_with_first_argument  # every prognoser is asked the same
+def _cases(track: Track, points: int) -> list[BacktestCase]:
+    life, smooth = track.eol_cycle or 0, running_quantile(np.pad(track.soh, 2, mode="edge"), 5)[4:]
+    # A sparse record's last measurement may lie well before its end of life.
+    ages, soh = np.append(track.cycle, life + 0.5), np.append(smooth, track.eol_soh)
+    return [
+        BacktestCase(past, life - past.age, float(np.interp((past.age + life) / 2, ages, soh)))
+        for past in truncated_tracks(track, points)
+    ]
 
 
 def backtest_fold(name: str, prognosis: PrognosisSettings, points: int, seed: int, fold: BacktestFold) -> pl.DataFrame:

@@ -12,7 +12,7 @@ from fadecast.tasks.backtest.folds import RESULT_SCHEMA, backtest_fold, make_fol
 from fadecast.tasks.backtest.settings import BacktestSettings
 from fadecast.tasks.core.context import STAGE_ERRORS, StageContext
 from fadecast.tasks.prognosis import registry
-from fadecast.tasks.prognosis.fleet import Fleet, tracks_key
+from fadecast.tasks.prognosis.fleet import Fleet
 from fadecast.tasks.prognosis.settings import PrognosisSettings
 
 
@@ -30,16 +30,18 @@ def backtest(context: StageContext, prognosis: PrognosisSettings, seed: int, set
     results: list[tuple[str, pl.DataFrame]] = []
     for group in filter(fleet.failed_tracks, fleet.groups):
         working = {name: reads for name, reads in reads_features.items() if name not in context.upstream_errors}
-        tracks = {reads: tracks_key(fleet.failed_tracks(group, reads)) for reads in set(working.values())}
+        tracks = {reads: fleet.failed_key(group, reads) for reads in set(working.values())}
         keys = {name: (tracks[reads], context.called_salts[name]) for name, reads in working.items()}
         folds = range(len(make_folds(fleet.failed_tracks(group), settings)))
+        stored = {name: context.recall_table(key) for name, key in keys.items()}
         # All prognosers' folds at once, so that no worker waits for another's.
-        jobs = [(name, fold) for name in keys if not context.remembers_table(keys[name]) for fold in folds]
+        jobs = [(name, fold) for name in keys if stored[name] is None for fold in folds]
         outcomes = context.map(partial(_run_fold, context.inputs, group, prognosis, seed, settings), jobs)
         for name, key in keys.items():
             own = [outcome for job, outcome in zip(jobs, outcomes, strict=True) if job[0] == name]
             with context.on_behalf_of(name):
-                table = context.remember_table(key, partial(_joined, own))
+                if (table := stored[name]) is None:
+                    table = context.remember_table(key, partial(_joined, own))
                 results.append((name, table.with_columns(cell_group=pl.lit(group))))
     if names and not results and not context.upstream_errors:
         context.note("No cell has failed yet, so there is nothing to test the forecasts on.")

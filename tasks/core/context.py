@@ -7,20 +7,21 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from io import BytesIO
+from pathlib import Path
 from threading import Event
 from typing import Protocol, TypeVar
 
 import numpy as np
 import polars as pl
 
-from fadecast.storage.artifacts import Artifacts
+from fadecast.storage.artifacts import Artifacts, scan_file
 from fadecast.storage.checked_files import read_checked, write_checked
 from fadecast.storage.digest import digest
 from fadecast.storage.io_errors import is_disk_full, is_transient
 from fadecast.storage.ledger import StageOutput
 from fadecast.storage.schemas import TABLES
 from fadecast.storage.store import Store
-from fadecast.storage.tables import Tables, among
+from fadecast.storage.tables import Revision, Tables, among
 from fadecast.tasks.core.arrays import NamedArrays
 
 Item = TypeVar("Item")
@@ -64,6 +65,7 @@ class StageContext:
         forced: Whether to recompute even what is up to date.
         worked: Whether anything was computed. If not, the stage is reported as cached.
         cells_computed: The number of cells that `update_cells` recomputed.
+        revisions: How the files that `update_cells` wrote differ from the earlier ones, by file name.
         warnings: The sentences given to `warn`.
         upstream_errors: The errors caught by `on_behalf_of`, by the upstream stage that is to blame.
         abandoned: Set once the run no longer waits for the stage, which may then save nothing.
@@ -81,6 +83,7 @@ class StageContext:
     forced: bool = False
     worked: bool = False
     cells_computed: int = 0
+    revisions: dict[str, Revision] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     upstream_errors: dict[str, BaseException] = field(default_factory=dict)
     abandoned: Event = field(default_factory=Event)
@@ -123,13 +126,6 @@ class StageContext:
         self.worked |= bool(items)
         return self.batches.map(self.stage, function, items)
 
-    def stale_cells(self, keys: Mapping[str, object]) -> list[str]:
-        """Return the sorted ids of the cells whose cache key in `keys` differs from the one last stored."""
-        return self._stale({cell: digest(self.salt, key) for cell, key in keys.items()})
-
-    def _stale(self, salted: Mapping[str, str]) -> list[str]:
-        return sorted(cell for cell, key in salted.items() if self._stored_keys.get(cell) != key)
-
     def update_cells(
         self, keys: Mapping[str, object], compute: ComputeCells, input_rows: Mapping[str, int] | None = None
     ) -> None:
@@ -143,21 +139,33 @@ class StageContext:
             compute: Takes a batch of cell ids and returns their rows, by table name.
             input_rows: Each cell's number of input rows, to keep batches of large cells within memory.
         """
+        self.fit_and_update_cells(keys, lambda _stale: compute, input_rows)
+
+    def fit_and_update_cells(
+        self,
+        keys: Mapping[str, object],
+        fit: Callable[[list[str]], ComputeCells],
+        input_rows: Mapping[str, int] | None = None,
+    ) -> None:
+        """As `update_cells` with `keys` and `input_rows`, but `fit` takes all the changed cells and gives `compute`."""
         salted = {cell: digest(self.salt, keys[cell]) for cell in sorted(keys)}
-        stale = self._stale(salted)
+        stale = [cell for cell, key in salted.items() if self._stored_keys.get(cell) != key]
         current = sorted(keys.keys() - set(stale))
         earlier = self._reusable_tables if current else {}
-        parts = Artifacts(self.store.scratch / self.stage, durable=False)
-        written = self.map(partial(_write_batch, parts, compute), list(self._split(stale, input_rows or {})))
+        parts, batches = Artifacts(self.store.scratch / self.stage, False), list(self._split(stale, input_rows or {}))
+        spill = parts if len(batches) > self.batches.workers else None  # all of them might not fit in memory
+        written = self.map(partial(_compute_batch, spill, fit(stale)), batches)
         self.cells_computed = len(stale)
         self.output.cell_tables = sorted(set(earlier).union(*written) - {"cell_keys"})
         for name in self.output.cell_tables:
             if not stale and len(current) == len(self._stored_keys):
                 self.output.tables[name] = earlier[name]
                 continue
-            fresh = [parts.scan(files[name]) for files in written if name in files]
+            fresh = [rows[name] for rows in written if name in rows]
             kept = self.store.objects.scan(earlier[name]).filter(among(current)) if name in earlier else None
             self.save(name, _merge(kept, fresh))
+            if name in earlier and keys.keys() >= self._stored_keys.keys():
+                self.revisions[self.output.tables[name]] = Revision(earlier[name], stale)
         self.save("cell_keys", pl.DataFrame([[*salted], [*salted.values()]], TABLES["cell_keys"].schema, orient="col"))
 
     def remember_arrays(self, key: object, build: Callable[[], NamedArrays]) -> NamedArrays:
@@ -171,21 +179,25 @@ class StageContext:
         """Return the table cached under `key`, or else call `build` and cache it."""
         return pl.read_parquet(self._remember(("table", key), lambda file: build().write_parquet(file)))
 
-    def remembers_table(self, key: object) -> bool:
-        """Return whether `remember_table` would find a table under `key`."""
-        return self._recall(("table", key))[1] is not None
+    def recall_table(self, key: object) -> pl.DataFrame | None:
+        """Return the table that `remember_table` has cached under `key`, or None if there is none."""
+        content = self._recall(("table", key))[1]
+        return None if content is None else pl.read_parquet(BytesIO(content))
 
     def _recall(self, key: object) -> tuple[str, bytes | None]:
         name = digest(self.salt, key) + ".memo"
-        return name, None if self.forced else read_checked(self.store.objects.path(name))
+        content = None if self.forced else read_checked(self.store.objects.path(name))
+        if content is not None:
+            self.output.memos.append(name)
+        return name, content
 
     def _remember(self, key: object, write: Callable[[BytesIO], object]) -> BytesIO:
         name, content = self._recall(key)
-        self.output.memos.append(name)
         if content is None:
             write(file := BytesIO())
             content, self.worked = file.getvalue(), True
             write_checked(self.store.objects.path(name), content)
+            self.output.memos.append(name)
         return BytesIO(content)
 
     @cached_property
@@ -217,17 +229,20 @@ class StageContext:
             yield batch
 
 
-def _write_batch(parts: Artifacts, compute: ComputeCells, cells: list[str]) -> dict[str, str]:
-    return {
-        name: parts.put_table(TABLES[name].conform(table).sort("cell_id", maintain_order=True))
-        for name, table in compute(cells).items()
-    }
+def _compute_batch(spill: Artifacts | None, compute: ComputeCells, cells: list[str]) -> dict[str, pl.DataFrame | Path]:
+    """The rows of `cells` by table: in files of `spill`, or without that in memory."""
+    tables = {name: _by_cell(TABLES[name].conform(rows)) for name, rows in compute(cells).items()}
+    return {name: spill.path(spill.put_table(rows)) if spill else rows for name, rows in tables.items()}
 
 
-def _merge(kept: pl.LazyFrame | None, fresh: Iterable[pl.LazyFrame]) -> pl.LazyFrame:
+def _by_cell(rows: pl.DataFrame) -> pl.DataFrame:
+    return rows if rows["cell_id"].is_sorted() else rows.sort("cell_id", maintain_order=True)
+
+
+def _merge(kept: pl.LazyFrame | None, fresh: Iterable[pl.DataFrame | Path]) -> pl.LazyFrame:
     """Merge the kept and the new rows in order of cell id. Both are sorted already, so the merge can stream."""
     sides = [kept] if kept is not None else []
-    if batches := list(fresh):
+    if batches := [scan_file(rows) if isinstance(rows, Path) else rows.lazy() for rows in fresh]:
         sides.append(pl.concat(batches, how="diagonal_relaxed"))
     if len(sides) == 1:
         return sides[0]

@@ -117,5 +117,5 @@ def _scaled(columns: list[Floats]) -> Floats:
 def _predict(inputs: Floats, targets: Floats, tuning: tuple[float, float], window: int, lag: int) -> Floats:
     """Moving-window predictions with `tuning` = (γ, σ²). They are NaN at the start, while the targets are."""
     start = int(np.isnan(targets).sum())
-    predicted, _ = moving_lssvm(inputs[start:], targets[start:], *tuning, window, lag)
+    predicted = moving_lssvm(inputs[start:], targets[start:], *tuning, window, lag)
     return np.concatenate([np.full(start, np.nan), predicted])

@@ -47,7 +47,7 @@ def cell_tables(
             diagnosis = diagnose_by_days(track, rows["age_days"].to_numpy(), settings, seed)
         else:
             diagnosis = diagnose_track(track, settings, seed, rows["source"].to_numpy())
-        disturbed = set(rows.filter("follows_checkup")["cycle"])
+        disturbed = set(rows["cycle"].filter(rows["follows_checkup"]))
         events += [(track.cell_id, a) for a in diagnosis.events if a.kind != "abrupt" or a.onset_cycle not in disturbed]
         for name, columns in diagnosis.tables:
             parts[name].append((track.cell_id, columns))

@@ -92,7 +92,10 @@ class GroupBacktests:
             prior, cases = Prior(self.prognosis), cases_of(fold, self.settings.points)
             prior.fit(History(fold.history))
             pasts = [case.past for case in cases]
-            given = with_prior(prior, pasts, [stored.get((past.cell_id, past.age), {}) for past in pasts])
-            distances = prior.outlook(pasts).inputs.distance_to_failed.tolist() if pasts else []
+            given: list[ByMember] = [stored.get((past.cell_id, past.age), {}) for past in pasts]
+            distances = []
+            if pasts:
+                outlook = prior.outlook(pasts)
+                given, distances = with_prior(prior, pasts, outlook, given), outlook.inputs.distance_to_failed.tolist()
             folds.append(_FoldForecasts(prior, len(fold.history), cases, given, distances))
         return folds

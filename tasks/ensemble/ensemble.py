@@ -11,6 +11,7 @@ from fadecast.tasks.prognosis.forecast import LEVELS, Forecast
 from fadecast.tasks.prognosis.forecaster import within_horizon
 from fadecast.tasks.prognosis.learning.life_scale import from_log_rul, to_log_rul
 from fadecast.tasks.prognosis.learning.stacker import MemberPredictions, Stacker
+from fadecast.tasks.prognosis.prior.inference import Outlook
 from fadecast.tasks.prognosis.prognosers.prior import Prior
 
 NAME, PRIOR, FLEET_MODEL = "ensemble", "prior", "fleet_model"
@@ -81,14 +82,15 @@ class Ensemble:
 
     def forecast(self, tracks: Sequence[Track], given: Sequence[ByMember]) -> list[EnsembleForecast]:
         """A forecast for each of `tracks`, from the prior and from the quantiles that the others have `given`."""
-        given = with_prior(self.prior, tracks, given)
-        rows = [row for row, own in enumerate(given) if own and _is_readable(tracks[row])]
+        needed = [1 if own else self.prior.fewest_points for own in given]
+        rows = [row for row, track in enumerate(tracks) if len(track) >= needed[row] and np.isfinite(track.eol_soh)]
         results = [EnsembleForecast(_NO_MEMBER)] * len(tracks)
         if not rows:
             return results
         tracks = [tracks[row] for row in rows]
-        predictions = member_predictions(self.members, tracks, [given[row] for row in rows])
         stacker, outlook = self.evidence.stacker, self.prior.outlook(tracks)
+        given = with_prior(self.prior, tracks, outlook, [given[row] for row in rows])
+        predictions = member_predictions(self.members, tracks, given)
         # The earned weights hold for cells whose curve, and whose expected life, are like the failed cells'.
         novelty = (np.minimum(outlook.inputs.distance_to_failed, 1e9) - self.evidence.usual_distance) / _NOVELTY_SPAN
         support = stacker.support(predictions) * np.clip(1 - novelty, 0, 1)
@@ -134,19 +136,13 @@ class Ensemble:
         return f"The prior, given {cells}." if percent == 100 else f"{cells} ({100 - percent} %), and the prior."
 
 
-def with_prior(prior: Prior, tracks: Sequence[Track], given: Sequence[ByMember]) -> list[ByMember]:
-    """`given`, with the quantiles of `prior` for those of `tracks` that are long enough.
+def with_prior(prior: Prior, tracks: Sequence[Track], outlook: Outlook, given: Sequence[ByMember]) -> list[ByMember]:
+    """`given`, with the quantiles in the `outlook` of `prior` for those of `tracks` that are long enough.
 
     The ensemble asks the prior itself, so that it starts from it whichever prognosers are chosen.
     """
-    rows = [row for row, track in enumerate(tracks) if _is_readable(track) and len(track) >= prior.fewest_points]
-    lives = prior.outlook([tracks[row] for row in rows]).remaining_lives() if rows else np.empty(0)
     # Finite, so that it can be averaged, and still beyond the horizon.
-    own = {
-        row: {PRIOR: one.clip(max=2 * prior.horizon_cycles(tracks[row]))} for row, one in zip(rows, lives, strict=True)
-    }
-    return [{**others, **own.get(row, {})} for row, others in enumerate(given)]
-
-
-def _is_readable(track: Track) -> bool:
-    return len(track) > 0 and bool(np.isfinite(track.eol_soh))
+    return [
+        {**own, PRIOR: lives.clip(max=2 * prior.horizon_cycles(track))} if len(track) >= prior.fewest_points else own
+        for track, lives, own in zip(tracks, outlook.remaining_lives(), given, strict=True)
+    ]

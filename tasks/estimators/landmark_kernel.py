@@ -7,9 +7,9 @@ cells age. One that is fitted to the rows near a landmark learns how cells diffe
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import inv
+from scipy.linalg import cho_factor, cho_solve, inv
 
-from fadecast.tasks.core.arrays import Floats, Integers
+from fadecast.tasks.core.arrays import Flags, Floats, Integers
 from fadecast.tasks.estimators.matern import matern_kernel
 from fadecast.tasks.estimators.sparse_trend import sparse_trend
 
@@ -80,7 +80,9 @@ class _Landmark:
     coefficients: Floats
 
     @classmethod
-    def fit(cls, examples: Examples, blocks: Integers, relevance: Floats, trend_columns: int) -> "_Landmark":
+    def fit(
+        cls, examples: Examples, blocks: Integers, relevance: Floats, trend_columns: int, leave_out: bool
+    ) -> "_Landmark":
         """Fit to the rows of `examples` in `blocks`, a (cells, rows per cell) matrix of row numbers."""
         chosen, (count, block_rows) = blocks.ravel(), blocks.shape
         inputs, targets, variance = examples.inputs[chosen], examples.targets[chosen], examples.label_variance[chosen]
@@ -91,25 +93,30 @@ class _Landmark:
         linear, rows = scaling.apply(inputs)
         importance = examples.weights[chosen] / examples.weights[chosen].mean()
         noise = _NOISE / importance + _LABEL_VARIANCE_WEIGHT * variance / max(targets.var(), 1e-3)
+        explained = _squared_correlations(linear, targets) * (count >= _MIN_CELLS_FOR_CORRELATION)
+        covariance, cells = matern_kernel(rows, rows, _KERNEL_CONSTANT) + np.diag(noise), examples.cells[blocks[:, 0]]
+
+        def trend(included: Flags | bool) -> tuple[float, Floats]:
+            weights = _NOISE / noise * included
+            return sparse_trend(linear, targets, weights, max(weights.sum() / block_rows, 1), trend_columns)
+
+        if not leave_out:
+            intercept, slope = trend(True)
+            solved = cho_solve(cho_factor(covariance), targets - intercept - linear @ slope)
+            return cls(scaling, rows, explained, cells[:0], np.array([intercept]), slope[None], solved[None])
 
         # A trend without each fold of cells, and a last one with all of them.
-        folds, trends = np.append(np.arange(count) % _TREND_FOLDS, _TREND_FOLDS), []
-        for fold in range(_TREND_FOLDS + 1):
-            weights = _NOISE / noise * (np.repeat(folds[:-1] != fold, block_rows) | (count == 1))
-            trends.append(sparse_trend(linear, targets, weights, max(weights.sum() / block_rows, 1), trend_columns))
+        folds = np.append(np.arange(count) % _TREND_FOLDS, _TREND_FOLDS)
+        trends = [trend(np.repeat(folds[:-1] != fold, block_rows) | (count == 1)) for fold in range(_TREND_FOLDS + 1)]
         intercepts, slopes = (np.array(part) for part in zip(*trends, strict=True))
-
-        inverse = inv(matern_kernel(rows, rows, _KERNEL_CONSTANT) + np.diag(noise), assume_a="pos")
+        inverse = inv(covariance, assume_a="pos")
         coefficients = ((targets - intercepts[:, None] - slopes @ linear.T) @ inverse)[folds]
         # Leaving out a block B of rows changes a solution a by -inverse[:, B] inverse[B, B]^-1 a[B].
         own = np.arange(len(chosen)).reshape(count, -1)
         at_own = np.take_along_axis(coefficients[:-1], own, axis=1)
         shifts = np.linalg.solve(inverse[own[:, :, None], own[:, None, :]], at_own[..., None])
         coefficients[:-1] -= (inverse[own] * shifts).sum(axis=1)
-        explained = _squared_correlations(linear, targets) * (count >= _MIN_CELLS_FOR_CORRELATION)
-        return cls(
-            scaling, rows, explained, examples.cells[blocks[:, 0]], intercepts[folds], slopes[folds], coefficients
-        )
+        return cls(scaling, rows, explained, cells, intercepts[folds], slopes[folds], coefficients)
 
     def predict(self, inputs: Floats, cells: Integers) -> Floats:
         """Predict each row of `inputs` from the fit without its entry of `cells`, or else the full fit."""
@@ -138,7 +145,9 @@ class LandmarkKernel:
     landmarks: tuple[_Landmark, ...]
 
     @classmethod
-    def fit(cls, examples: Examples, positions: Floats, relevance: Floats, trend_columns: int = 0) -> "LandmarkKernel":
+    def fit(
+        cls, examples: Examples, positions: Floats, relevance: Floats, trend_columns: int = 0, leave_out: bool = True
+    ) -> "LandmarkKernel":
         """Fit a regression at each landmark within the range of `positions`, and return the model.
 
         Args:
@@ -146,6 +155,7 @@ class LandmarkKernel:
             positions: Each row's position in life, such as its log age. Landmarks are 0.2 apart on this scale.
             relevance: Each column's weight in the kernel's distance.
             trend_columns: The maximum number of columns in the linear trend. With 0 the trend is a constant.
+            leave_out: Whether `predict` can leave out a training cell, which makes fitting several times as slow.
         """
         first, last = round(positions.min() / _LANDMARK_SPACING), round(positions.max() / _LANDMARK_SPACING)
         table, relevance = _rows_by_cell(examples.cells), relevance / np.linalg.norm(relevance)
@@ -153,7 +163,9 @@ class LandmarkKernel:
             _nearest_rows(table, positions - index * _LANDMARK_SPACING, examples.missing)
             for index in range(first, last + 1)
         )
-        return cls(first, tuple(_Landmark.fit(examples, blocks, relevance, trend_columns) for blocks in near))
+        return cls(
+            first, tuple(_Landmark.fit(examples, blocks, relevance, trend_columns, leave_out) for blocks in near)
+        )
 
     def for_new_cells(self) -> "LandmarkKernel":
         """Return a copy that is several times smaller, but can no longer leave out a training cell."""

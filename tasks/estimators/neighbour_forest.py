@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array
+from numba import njit
 
 from fadecast.tasks.core.arrays import Flags, Floats, Integers
-from fadecast.tasks.estimators.trees import Trees
+from fadecast.tasks.estimators.trees import Indices, Trees
 
 # Both are chosen.
 _MAX_ROWS_PER_TREE = 1500
@@ -24,18 +24,18 @@ class NeighbourForest:
         targets: The training rows' targets, in rising order.
         cells: The index of each training row's cell.
         left_out: A (cells, trees) mask of the trees grown without each cell.
-        shares: Each training row's fraction of its leaf's weight: the data of a (nodes, training rows) CSR matrix.
-        members: That matrix's column indices.
-        starts: Its row pointers.
+        weights: Each training row's sample weight.
+        members: The training rows in each leaf, leaf after leaf.
+        starts: Where each node's `members` begin, and then where the last end.
     """
 
     trees: Trees
     targets: Floats
     cells: Integers
     left_out: Flags
-    shares: Floats
-    members: Integers
-    starts: Integers
+    weights: Floats
+    members: Indices
+    starts: Indices
 
     @classmethod
     def fit(
@@ -51,9 +51,8 @@ class NeighbourForest:
         bags = (np.flatnonzero(~out) for out in left_out[cells].T)
         thinned = (rng.permutation(bag if bag.size else len(cells))[:_MAX_ROWS_PER_TREE] for bag in bags)
         trees = Trees.grow(inputs, targets, weights, thinned, rng)
-        leaves = _leaf_matrix(trees, inputs, np.tile(weights[:, None], count)).T.tocsr()
-        shares = leaves.data / np.repeat(leaves.sum(axis=1), np.diff(leaves.indptr))
-        return cls(trees, targets, cells, left_out, shares, leaves.indices, leaves.indptr)
+        members, starts = _by_leaf(trees.leaves(inputs).T, len(trees.column))
+        return cls(trees, targets, cells, left_out, np.array(weights, float), members, starts)
 
     def quantiles(self, inputs: Floats, cells: Integers, levels: Floats) -> Floats:
         """Return a (rows of `inputs`, `levels`) matrix of the target's quantiles. Levels are probabilities.
@@ -62,22 +61,42 @@ class NeighbourForest:
         neighbours left is NaN.
         """
         usable = np.where(cells[:, None] < 0, True, self.left_out[cells])
-        members = csr_array((self.shares, self.members, self.starts), shape=(len(self.starts) - 1, len(self.cells)))
-        neighbours = _leaf_matrix(self.trees, inputs, usable.astype(float)) @ members
-        neighbours.sort_indices()
         quantiles = np.full((len(inputs), len(levels)), np.nan)
-        for query, cell in enumerate(cells):
-            span = slice(*neighbours.indptr[query : query + 2])
-            others = self.cells[neighbours.indices[span]] != cell
-            rows, weights = neighbours.indices[span][others], neighbours.data[span][others]
+        for query, (leaves, cell) in enumerate(zip(self.trees.leaves(inputs), cells, strict=True)):
+            shares = _shares(leaves[usable[query]], self.members, self.starts, self.weights)
+            rows = np.flatnonzero((shares > 0) & (self.cells != cell))
             if rows.size:
+                weights = shares[rows]
                 quantiles[query] = np.interp(levels * weights.sum(), weights.cumsum() - weights / 2, self.targets[rows])
         return quantiles
 
 
-def _leaf_matrix(trees: Trees, inputs: Floats, weights: Floats) -> csr_array:
-    starts = np.arange(len(inputs) + 1) * len(trees.roots)
-    return csr_array((weights.ravel(), trees.leaves(inputs).ravel(), starts), shape=(len(inputs), len(trees.column)))
+@njit(cache=True, nogil=True)
+def _by_leaf(leaves: Indices, nodes: int) -> tuple[Indices, Indices]:
+    """`members` and `starts`, from the `leaves` as (trees, rows), by counting sort."""
+    members, starts = np.empty(leaves.size, np.int32), np.zeros(nodes + 2, np.int32)
+    for leaf in leaves.flat:
+        starts[leaf + 2] += 1
+    for node in range(nodes):
+        starts[node + 2] += starts[node + 1]
+    for own in leaves:
+        for row, leaf in enumerate(own):
+            members[starts[leaf + 1]] = row
+            starts[leaf + 1] += 1
+    return members, starts[:-1]
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _shares(leaves: Indices, members: Indices, starts: Indices, weights: Floats) -> Floats:
+    """Each training row's fraction of the weight in a leaf, summed over `leaves`."""
+    shares = np.zeros(len(weights))
+    for leaf in leaves:
+        rows, total = members[starts[leaf] : starts[leaf + 1]], 0.0
+        for row in rows:
+            total += weights[row]
+        for row in rows:
+            shares[row] += weights[row] / total
+    return shares
 
 
 def _leave_out(cells: int, trees: int, rng: np.random.Generator) -> Flags:

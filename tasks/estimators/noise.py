@@ -8,6 +8,7 @@ from numba import njit
 from fadecast.tasks.core.arrays import Floats, Integers
 
 MIN_NOISE = 1e-4  # a chosen floor, as a fraction of nominal capacity: smoothed tables understate noise
+MIN_POINTS_TO_DESPIKE = 15  # chosen: in a shorter record a spike cannot be told from fade
 MEDIAN_TO_DEVIATION = 1.4826  # a Gaussian's standard deviation over its median absolute value
 
 
@@ -27,6 +28,14 @@ def measurement_noise(cycle: Integers, values: Floats) -> float:
     ordered = np.sort(roughness(cycle, values))  # several times as fast as np.median
     median = (ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2
     return max(MIN_NOISE, MEDIAN_TO_DEVIATION * float(median))
+
+
+@njit(nogil=True, cache=True, inline="always")
+def median_of_five(values: Floats, centre: int) -> float:
+    """Return the median of the five `values` around the index `centre`."""
+    a, b, c, d = values[centre - 2], values[centre - 1], values[centre + 1], values[centre + 2]
+    one, other = max(min(a, b), min(c, d)), min(max(a, b), max(c, d))  # the middle two of those four
+    return float(min(max(values[centre], min(one, other)), max(one, other)))
 
 
 @njit(nogil=True, cache=True, error_model="numpy")

@@ -11,6 +11,7 @@ from fadecast.tasks.estimators.state_space import Dynamics, Estimates, FadeModel
 from fadecast.tasks.estimators.vector_math import decay
 
 _RESAMPLE_BELOW = 0.5  # the effective sample size, as a fraction of the particles; the customary choice
+_NEAR_DEVIATIONS, _MIN_NEAR_WEIGHT = 8.0, 1e-6  # chosen far from where a double underflows
 _NOISE_POOL = 8  # normal numbers drawn for each particle; chosen
 
 
@@ -57,16 +58,22 @@ def reweight(weights: Floats, predicted: Floats, observed: float, noise: float, 
     The likelihood of `observed` is Gaussian around each particle's `predicted` value, with standard deviation `noise`.
     Beyond `outlier_limit` standard deviations it falls only exponentially (Huber's loss).
     """
-    nearest = np.inf
+    near = 0.0
     for i in range(len(weights)):
-        if weights[i] > 0 and abs(observed - predicted[i]) < nearest:
-            nearest = abs(observed - predicted[i])
+        near += weights[i] * (abs(observed - predicted[i]) < _NEAR_DEVIATIONS * noise)
+    nearest = 0.0
+    if near < _MIN_NEAR_WEIGHT:  # every likelihood might round to zero, so take them relative to the largest
+        nearest = np.inf
+        for i in range(len(weights)):
+            if weights[i] > 0 and abs(observed - predicted[i]) < nearest:
+                nearest = abs(observed - predicted[i])
     min_loss, precision, total, squares = _huber_loss(nearest / noise, outlier_limit), 1 / noise, 0.0, 0.0
     for i in range(len(weights)):
         weights[i] *= decay(abs(_huber_loss(abs(observed - predicted[i]) * precision, outlier_limit) - min_loss))
         total += weights[i]
+    scale = 1 / total
     for i in range(len(weights)):
-        weights[i] /= total
+        weights[i] *= scale
         squares += weights[i] ** 2
     return 1 / squares
 
@@ -74,15 +81,14 @@ def reweight(weights: Floats, predicted: Floats, observed: float, noise: float, 
 @njit(nogil=True, cache=True)
 def resample(weights: Floats, offset: float) -> Integers:
     """Return the particle indices drawn by systematic resampling. `weights` sum to 1; `offset` is uniform on [0, 1)."""
-    count = len(weights)
-    chosen = np.empty(count, np.int64)
-    source, reached = 0, weights[0]
-    for i in range(count):
-        while reached <= (i + offset) / count and source < count - 1:
-            source += 1
-            reached += weights[source]
-        chosen[i] = source
-    return chosen
+    count, reached = len(weights), 0.0
+    chosen = np.zeros(count + 1, np.int64)
+    for source in range(1, count):  # mark where each particle's run of copies begins; one with none is overwritten
+        reached += weights[source - 1]
+        chosen[max(min(math.ceil(reached * count - offset), count), 0)] = source
+    for i in range(1, count):
+        chosen[i] = max(chosen[i], chosen[i - 1])
+    return chosen[:count]
 
 
 @njit(nogil=True, cache=True)
@@ -112,22 +118,39 @@ def _filter(
             _summarise(health, rate, weights, states, 0)
             continue
         expected, measured = change[k], soh[k]
-        for i in range(count):
-            health[i] += expected * (math.exp(rate[i]) if model.positive_rate else 1 + rate[i])
+        if model.positive_rate:
+            for i in range(count):
+                health[i] += expected * math.exp(rate[i])
+        else:
+            for i in range(count):
+                health[i] += expected * (1 + rate[i])
         walk_variance = model.health_walk**2 * elapsed[k]
         spread = math.sqrt(walk_variance + noise[k] ** 2)
         effective = reweight(weights, health, soh[k], spread, model.outlier_limit)
         gain, max_innovation = walk_variance / spread**2, model.outlier_limit * spread
         health_step, rate_step = noise[k] * math.sqrt(gain), model.rate_walk * math.sqrt(elapsed[k])
-        for i in range(count):
-            innovation = min(max(measured - health[i], -max_innovation), max_innovation)
-            health[i] += gain * innovation + health_step * health_noise[i]
-            rate[i] += rate_step * rate_noise[i]
+        _pull(health, measured, gain, max_innovation)
+        _add(health, health_step, health_noise)
+        _add(rate, rate_step, rate_noise)
         _summarise(health, rate, weights, states, k)
         if effective < _RESAMPLE_BELOW * count:
             health, rate = _resampled(health, rate, weights, uniforms[k, 2])
     health, rate = _resampled(health, rate, weights, uniforms[-1, 2])
     return states, health, rate
+
+
+@njit(nogil=True, cache=True)
+def _pull(health: Floats, measured: float, gain: float, max_innovation: float) -> None:
+    for i in range(len(health)):
+        innovation = measured - health[i]
+        innovation = max_innovation if innovation > max_innovation else innovation
+        health[i] += gain * (-max_innovation if innovation < -max_innovation else innovation)
+
+
+@njit(nogil=True, cache=True)
+def _add(values: Floats, step: float, normals: Floats) -> None:
+    for i in range(len(values)):
+        values[i] += step * normals[i]
 
 
 @njit(nogil=True, cache=True)

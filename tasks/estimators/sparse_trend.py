@@ -28,6 +28,8 @@ def sparse_trend(
         The intercept, and a slope for every column, zero for those never selected.
     """
     weights = weights / weights.sum()
+    if not max_columns:
+        return float(weights @ targets), np.zeros(inputs.shape[1])
     centre, mean = weights @ inputs, float(weights @ targets)
     columns, response = (inputs - centre) * np.sqrt(weights)[:, None], (targets - mean) * np.sqrt(weights)
     rest, residual, width = columns, response, inputs.shape[1]

@@ -97,6 +97,11 @@ class Fleet:
 
         A failed cell's track is cut at its end of life. No track has a column that gives life away.
         """
+        if with_features:  # too large to keep
+            return self._read_tracks(cell_ids, with_features)
+        return list(_plain_tracks(self._files, self.clock, tuple(cell_ids)))
+
+    def _read_tracks(self, cell_ids: Collection[str], with_features: bool) -> list[Track]:
         tracks = []
         for group, members in self.by_group(cell_ids).items():
             left_out = _hindsight(self._files, self.clock, group, with_features).keys()
@@ -140,6 +145,10 @@ class Fleet:
     def failed_tracks(self, group: str, with_features: bool = False) -> list[Track]:
         """The tracks of the group's failed cells, or of a fixed sample of `_MAX_CELLS` if there are more."""
         return list(_failed_tracks(self._files, self.clock, group, with_features))
+
+    def failed_key(self, group: str, with_features: bool = False) -> str:
+        """The `tracks_key` of those tracks."""
+        return _failed_key(self._files, self.clock, group, with_features)
 
     def living_ages(self, group: str) -> Floats:
         """The age of each living cell of `group`."""
@@ -192,6 +201,9 @@ class Fleet:
 
     def cell_keys(self, with_features: bool) -> dict[str, str]:
         """For each cell id, a hash of everything that its track is built from."""
+        return _cell_keys(self._files, self.clock, with_features)
+
+    def _hash_cells(self, with_features: bool) -> dict[str, str]:
         sources = [
             self.tables.cell_digests("cells"),
             self.tables.cell_digests("health", ("cycle", "soh", "source")),
@@ -212,6 +224,21 @@ class Fleet:
 def _times(files: _Files, clock: ClockSetting) -> dict[str, CellTime]:
     tables = Tables(dict(files))
     return cell_times(tables.read("cells"), tables.scan("cycles"), clock, tables.scan("service_cycles"))
+
+
+@lru_cache(maxsize=2)
+def _cell_keys(files: _Files, clock: ClockSetting, with_features: bool) -> dict[str, str]:
+    return Fleet(Tables(dict(files)), clock)._hash_cells(with_features)
+
+
+@lru_cache(maxsize=8)
+def _plain_tracks(files: _Files, clock: ClockSetting, cell_ids: tuple[str, ...]) -> list[Track]:
+    return Fleet(Tables(dict(files)), clock)._read_tracks(cell_ids, with_features=False)
+
+
+@lru_cache(maxsize=256)
+def _failed_key(files: _Files, clock: ClockSetting, group: str, with_features: bool) -> str:
+    return tracks_key(_failed_tracks(files, clock, group, with_features))
 
 
 @lru_cache(maxsize=256)

@@ -6,9 +6,11 @@ from typing import Literal
 import numpy as np
 
 from fadecast.tasks.core.arrays import Floats
+from fadecast.tasks.estimators.normal import normal_scores
 
 # The 21 probabilities at which every forecast gives a quantile of remaining life.
 LEVELS: Floats = np.round([0.01, *np.arange(0.05, 0.96, 0.05), 0.99], 2)
+Z_SCORES = normal_scores(LEVELS)
 P05, P50, P95 = 1, 10, 19  # indices into LEVELS
 TRAJECTORY_POINTS = 40  # chosen: enough for a smooth plot
 
@@ -86,4 +88,4 @@ def trajectory_grid(longest_life: float) -> Floats:
     """Up to `TRAJECTORY_POINTS` whole numbers of cycles ahead, evenly spread from 1 to `longest_life`."""
     if longest_life <= TRAJECTORY_POINTS:
         return np.arange(1.0, np.ceil(max(longest_life, 1)) + 1)
-    return np.ceil(np.linspace(1, longest_life, TRAJECTORY_POINTS))
+    return np.ceil(1 + (longest_life - 1) * np.arange(TRAJECTORY_POINTS) / (TRAJECTORY_POINTS - 1))

@@ -8,7 +8,7 @@ import polars as pl
 
 from fadecast.storage.digest import digest
 from fadecast.tasks.core.arrays import NamedArrays
-from fadecast.tasks.core.context import StageContext
+from fadecast.tasks.core.context import ComputeCells, StageContext
 from fadecast.tasks.prognosis import registry
 from fadecast.tasks.prognosis.fleet import Fleet, tracks_key
 from fadecast.tasks.prognosis.forecast_tables import forecast_tables
@@ -29,18 +29,17 @@ def forecast(context: StageContext, settings: PrognosisSettings, seed: int) -> N
     cell_keys = fleet.cell_keys(prognoser.reads_features)
     keys: dict[str, object] = dict(cell_keys)
     for group, history in histories.items():
-        failed_key = tracks_key(history.failed)
+        failed_key = fleet.failed_key(group, prognoser.reads_features)
         histories[group] = replace(history, remember=partial(_remember, context, failed_key))
         group_key = digest(failed_key, tracks_key(history.living), history.weights)
-        keys |= {cell_id: (cell_keys[cell_id], group_key) for cell_id in living[group]}
+        keys |= {cell_id: cell_keys[cell_id] + group_key for cell_id in living[group]}
 
-    stale = set(context.stale_cells(keys))
-    forecasters = {
-        group: Forecaster.fit(name, history, settings, seed)
-        for group, history in histories.items()
-        if stale.intersection(living[group])
-    }
-    context.update_cells(keys, partial(_forecast_cells, fleet, name, forecasters))
+    def fit(stale: list[str]) -> ComputeCells:
+        groups = fleet.by_group(fleet.living(stale))
+        forecasters = {group: Forecaster.fit(name, histories[group], settings, seed) for group in sorted(groups)}
+        return partial(_forecast_cells, fleet, name, forecasters)
+
+    context.fit_and_update_cells(keys, fit)
 
 
 def _remember(context: StageContext, failed_key: str, label: str, build: Callable[[], NamedArrays]) -> NamedArrays:

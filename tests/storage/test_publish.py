@@ -1,12 +1,12 @@
 import errno
 import os
 import signal
+import threading
 
 import duckdb
 import polars as pl
 import pytest
 
-from fadecast.storage import catalog
 from fadecast.storage.cleanup import collect_garbage, prune
 from fadecast.storage.history import drop_from_history
 from fadecast.storage.ledger import Ledger, StageOutput
@@ -14,6 +14,7 @@ from fadecast.storage.query import query
 from fadecast.storage.results import latest_tables, result_folders
 from fadecast.storage.schemas import PUBLISHED
 from fadecast.storage.store import Store
+from fadecast.storage.table_loading import TableLoad
 from support.publishing import publish_rows
 
 
@@ -47,8 +48,8 @@ def test_the_catalog_opens_in_old_clients(store):
 
 def test_a_night_adds_to_the_history_and_loads_no_unchanged_table(store, monkeypatch):
     night(store, 9)
-    loaded, load = [], catalog._load
-    monkeypatch.setattr(catalog, "_load", lambda db, table, paths: loaded.append(table.name) or load(db, table, paths))
+    loaded, whole = [], TableLoad.whole
+    monkeypatch.setattr(TableLoad, "whole", lambda load: loaded.append(load.table.name) or whole(load))
     night(store, 8)
     assert set(loaded) == {"rul", "runs"}
     assert history(store) == [("a", 9), ("b", 9), ("a", 8), ("b", 8)]
@@ -63,13 +64,16 @@ def test_a_forgotten_cell_leaves_the_history(store):
 
 
 def test_ctrl_c_stops_a_statement_that_is_loading_a_table(store, monkeypatch):
-    def endless(connection, *_):
-        os.kill(os.getpid(), signal.SIGUSR1)
-        connection.execute("create table endless as select sum(hash(i) % 7) from range(1e15::bigint) r(i)")
+    interrupt = threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGUSR1))
+
+    def endless(load):
+        if load.table.name == "rul":
+            interrupt.start()
+        return f"create table {load.target} as select sum(hash(i) % 7) from range(1e15::bigint) r(i)"
 
     night(store, 9)
     before = signal.signal(signal.SIGUSR1, signal.default_int_handler)
-    monkeypatch.setattr(catalog, "_load", endless)
+    monkeypatch.setattr(TableLoad, "whole", endless)
     with pytest.raises(KeyboardInterrupt):
         night(store, 8)
     monkeypatch.undo()

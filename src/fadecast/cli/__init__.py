@@ -1,5 +1,6 @@
 """The `fadecast` command. Each subcommand imports what it needs when it runs, so `--help` is quick."""
 
+import atexit
 import gc
 import io
 import os
@@ -73,6 +74,7 @@ def main() -> None:
     """Run the command in `sys.argv`. A user's error is printed as one line, with exit status 2 for bad usage or 1."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # or NumPy starts a thread per core when it is imported
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    atexit.register(gc.freeze)  # or Python spends most of a second collecting what the system frees anyway
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a cell's name may not fit the terminal's code page
     with ending_on_signals():

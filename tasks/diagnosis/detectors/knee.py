@@ -14,8 +14,7 @@ from fadecast.tasks.diagnosis.series import WARM_UP_ROWS, HealthSeries
 from fadecast.tasks.diagnosis.settings import DiagnosisSettings
 
 # All of these are chosen. A row is one measurement.
-_CANDIDATES = 24  # positions of the bend tried at each row
-_EARLIEST_BEND, _LATEST_BEND = 0.3, 0.92  # their range, as fractions of the rows since the peak
+_BENDS = np.linspace(0.3, 0.92, 24)  # the bends tried at each row, as fractions of the rows since the peak
 _MIN_LATE_RATE = 0.7  # fade in the later half of the second line, as a fraction of its slope; a step has less
 _RECOVERY_SPANS = 3  # a knee can be withdrawn for this many times the rows from its bend to its detection
 
@@ -71,7 +70,7 @@ def _percent_per_100_cycles(rate: float) -> str:
     return f"{1e4 * rate:.1f} %"
 
 
-@njit(nogil=True, cache=True)
+@njit(nogil=True, cache=True, error_model="numpy")
 def _best_hinge_fits(time: Floats, soh: Floats, start: int) -> Floats:
     """A (4, rows) array of the best fit up to each row: the bend's row, fade per cycle before and after, RMS error."""
     sums = np.zeros((len(soh) + 1, 5))  # running t, t², y, t·y and y², so that a fit costs the same at any length
@@ -85,8 +84,7 @@ def _best_hinge_fits(time: Floats, soh: Floats, start: int) -> Floats:
         if k - peak < WARM_UP_ROWS - 1:
             continue
         min_squares = np.inf
-        for candidate in range(_CANDIDATES):
-            fraction = _EARLIEST_BEND + (_LATEST_BEND - _EARLIEST_BEND) * candidate / (_CANDIDATES - 1)
+        for fraction in _BENDS:
             bend = peak + max(2, int(fraction * (k - peak)))
             before, after, squares = _hinge(sums, peak, bend, k, time[bend] - time[start])
             if squares < min_squares:
@@ -96,20 +94,21 @@ def _best_hinge_fits(time: Floats, soh: Floats, start: int) -> Floats:
     return fits
 
 
-@njit(nogil=True, cache=True)
+@njit(nogil=True, cache=True, inline="always")
 def _hinge(sums: Floats, first: int, bend: int, last: int, at: float) -> tuple[float, float, float]:
     """Least squares for y = level + slope·(t − at), with a slope on each side: both slopes, and the squared error."""
     left_t, left_tt, left_ty = _moments(sums, first, bend, at)
     right_t, right_tt, right_ty = _moments(sums, bend, last + 1, at)
     total, squares = sums[last + 1, 2] - sums[first, 2], sums[last + 1, 4] - sums[first, 4]
-    level = (total - left_t * left_ty / left_tt - right_t * right_ty / right_tt) / (
-        last + 1 - first - left_t**2 / left_tt - right_t**2 / right_tt
+    left, right = 1 / left_tt, 1 / right_tt
+    level = (total - left_t * left_ty * left - right_t * right_ty * right) / (
+        last + 1 - first - left_t**2 * left - right_t**2 * right
     )
-    before, after = (left_ty - level * left_t) / left_tt, (right_ty - level * right_t) / right_tt
+    before, after = (left_ty - level * left_t) * left, (right_ty - level * right_t) * right
     return before, after, squares - level * total - before * left_ty - after * right_ty
 
 
-@njit(nogil=True, cache=True)
+@njit(nogil=True, cache=True, inline="always")
 def _moments(sums: Floats, first: int, end: int, at: float) -> tuple[float, float, float]:
     """The sums of u, u² and u·y over some rows, where u = t − at."""
     t, tt = sums[end, 0] - sums[first, 0], sums[end, 1] - sums[first, 1]

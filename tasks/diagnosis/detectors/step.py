@@ -5,6 +5,7 @@ from statistics import NormalDist
 import numpy as np
 
 from fadecast.tasks.core.arrays import Floats
+from fadecast.tasks.core.memo import kept_with_first_argument
 from fadecast.tasks.diagnosis.alarm import Alarm
 from fadecast.tasks.diagnosis.detector import DetectorResult
 from fadecast.tasks.diagnosis.losses import abrupt_loss
@@ -21,6 +22,7 @@ _LEVELLING_ROWS = 10  # afterwards, SOH must fall more slowly than would repeat 
 _TAIL_COUNT, _MAX_TAIL_FRACTION = 6, 0.1  # the history's quantile leaves this many losses, or this fraction, above it
 
 
+@kept_with_first_argument  # the knee detector asks too
 def detect(series: HealthSeries, settings: DiagnosisSettings) -> DetectorResult:
     """Return an `abrupt` alarm for each step in `series`.
 
@@ -32,6 +34,8 @@ def detect(series: HealthSeries, settings: DiagnosisSettings) -> DetectorResult:
     level = np.minimum(row_quantile(before[:, -_RECENT_ROWS:]), series.lower_envelope + noise)
     loss = level - row_quantile(after)
     large = loss >= np.maximum(settings.smallest_step, settings.noise_multiple * noise)
+    if not large.any():
+        return DetectorResult([])
     lasting = level - np.fmax.reduce(after, axis=1) >= loss / 2
 
     # A step is over within two measurements, whereas accelerated fade goes on falling.

@@ -5,13 +5,11 @@ its own sampled output, step after step, until health reaches the limit. Falls a
 `StepEncoder` defines.
 """
 
-import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
 from fadecast.tasks.core.arrays import Floats, NamedArrays
 from fadecast.tasks.core.track import Track
@@ -27,6 +25,7 @@ from fadecast.tasks.prognosis.settings import NetworkSettings
 # All of these are chosen. The papers have no jitter and no added error.
 _TRAINING_ROWS = 6000
 _PATHS = 48  # Monte Carlo paths in a forecast
+_PATHS_AT_ONCE = 1500
 _MAX_STEPS_AHEAD = 20_000
 _MAX_LOG_DEVIATION = 1.0  # of a fall
 # Standard deviations of the noise added to the training inputs, for a history of one cell. They shrink as 1/√cells.
@@ -45,6 +44,13 @@ class Particles(NamedTuple):
 
     state: Floats
     soh: Floats
+
+
+class _Run(NamedTuple):
+    track: Track
+    rng: np.random.Generator
+    edges: Floats  # the cycles at which its steps end, from now to the horizon
+    start: Particles
 
 
 class Autoregressor(Prognoser):
@@ -67,7 +73,7 @@ class Autoregressor(Prognoser):
 
     @abstractmethod
     def advance(self, state: Floats, inputs: Floats) -> Floats:
-        """Each row of `state` after reading one more step of `inputs` [row, input]."""
+        """Each row of `state` after reading one more step of `inputs` [..., row, input]."""
 
     @abstractmethod
     def outputs(self, state: Floats) -> Floats:
@@ -83,22 +89,51 @@ class Autoregressor(Prognoser):
 
     def predict(self, track: Track, rng: np.random.Generator) -> Forecast:
         """Simulates paths from the end of `track`; remaining life is where they cross its limit."""
-        age, horizon = max(track.age, 1), self.horizon_cycles(track)
-        state, soh = self.initial_particles(Curve.of(track), age, rng)
-        count = min(self.steps.count_between(age, age + horizon), _MAX_STEPS_AHEAD)
-        edges = self.steps.edges(np.array(float(age)), np.arange(count + 1))
-        paths, lowest, unit = [soh], soh.copy(), self.steps.fall_unit
-        for step_end in edges[1:]:
-            noise = rng.standard_normal(len(soh))
-            soh, highest = _sampled_step(soh, lowest, self.outputs(state), noise, self.min_fall, self.max_fall, unit)
-            paths.append(soh)
-            if highest <= track.eol_soh:
-                break
-            state = self.advance(state, self.steps.inputs(paths[-2], soh, step_end))
+        return self.predict_many([track], [rng])[0]
+
+    def predict_many(self, tracks: Sequence[Track], rngs: Sequence[np.random.Generator]) -> list[Forecast]:
+        """A forecast for each of `tracks`, with its generator in `rngs`. Several cells are simulated in step."""
+        forecasts: list[Forecast] = []
+        runs: list[_Run] = []
+        for number, (track, rng) in enumerate(zip(tracks, rngs, strict=True), start=1):
+            age, horizon = max(track.age, 1), self.horizon_cycles(track)
+            count = min(self.steps.count_between(age, age + horizon), _MAX_STEPS_AHEAD)
+            edges = self.steps.edges(np.array(float(age)), np.arange(count + 1))
+            runs.append(_Run(track, rng, edges, self.initial_particles(Curve.of(track), age, rng)))
+            if number == len(tracks) or len(runs) * len(runs[0].start.soh) >= _PATHS_AT_ONCE:
+                forecasts += map(self._forecast, runs, self._simulate(runs))
+                runs = []
+        return forecasts
+
+    def _simulate(self, runs: Sequence[_Run]) -> list[list[Floats]]:
+        """Each run's health, step by step and path by path, until all its paths have reached the limit or the horizon.
+
+        Arrays are [cell, path, ...]. NumPy multiplies them cell by cell, so no forecast depends on the others.
+        """
+        paths, active = [[run.start.soh] for run in runs], list(range(len(runs)))
+        state, soh = np.array([run.start.state for run in runs]), np.array([run.start.soh for run in runs])
+        lowest, step = soh, 0
+        while active:
+            mean, deviation = self.next_fall(state)
+            fall = mean + deviation * np.array([runs[cell].rng.standard_normal(soh.shape[1]) for cell in active])
+            before, soh = soh, soh - self.steps.fall_in_soh(fall.clip(self.min_fall, self.max_fall))
+            step, lowest, going_on = step + 1, np.minimum(lowest, soh), []
+            for row, (cell, highest) in enumerate(zip(active, lowest.max(axis=1).tolist(), strict=True)):
+                paths[cell].append(soh[row])
+                if highest > runs[cell].track.eol_soh and step < len(runs[cell].edges) - 1:
+                    going_on.append(row)
+            if len(going_on) < len(active):
+                active = [active[row] for row in going_on]
+                state, before, soh, lowest = (values[going_on] for values in (state, before, soh, lowest))
+            step_ends = np.array([runs[cell].edges[step] for cell in active])
+            state = self.advance(state, self.steps.inputs(before, soh, step_ends[:, None]))
+        return paths
+
+    def _forecast(self, run: _Run, paths: list[Floats]) -> Forecast:
         paths[0] = (paths[0] + paths[1]) / 2  # a step's mean stands at its middle, and the present between two
-        ahead = np.append(0, midpoints(edges[: len(paths)]) - age)
-        projection = Projection.of_particles(ahead, np.array(paths).T, track.eol_soh)
-        return projection.widened(self.model_error).forecast(track.eol_soh, horizon)
+        ahead, limit = np.append(0, midpoints(run.edges[: len(paths)]) - run.edges[0]), run.track.eol_soh
+        projection = Projection.of_particles(ahead, np.array(paths).T, limit)
+        return projection.widened(self.model_error).forecast(limit, self.horizon_cycles(run.track))
 
     def initial_particles(self, curve: Curve, age: int, rng: np.random.Generator) -> Particles:
         """Where the paths start for a cell `age` cycles old. By default, all at its `curve` as measured."""
@@ -111,7 +146,8 @@ class Autoregressor(Prognoser):
 
     def next_fall(self, state: Floats) -> tuple[Floats, Floats]:
         """The next fall's mean, clipped to the range seen in training, and its standard deviation, for each `state`."""
-        mean, log_deviation = self.outputs(state).T
+        outputs = self.outputs(state)
+        mean, log_deviation = outputs[..., 0], outputs[..., 1]
         return mean.clip(self.min_fall, self.max_fall), np.exp(np.minimum(log_deviation, _MAX_LOG_DEVIATION))
 
     def _fit_network(self, failed: Sequence[Track], rng: np.random.Generator) -> NamedArrays:
@@ -133,18 +169,3 @@ class Autoregressor(Prognoser):
             sequences[..., AGE] += jitter_scale * _AGE_JITTER * rng.standard_normal((len(rows), 1))
         layers = {f"layer_{depth}": layer for depth, layer in enumerate(self.train(sequences, next_falls, rng))}
         return {**layers, "scales": scales, "fall_range": np.array([next_falls.min(), next_falls.max()])}
-
-
-@njit(nogil=True, cache=True)
-def _sampled_step(
-    soh: Floats, lowest: Floats, outputs: Floats, noise: Floats, min_fall: float, max_fall: float, fall_unit: float
-) -> tuple[Floats, float]:
-    """Each path's health after a fall drawn as `next_fall` gives it. Updates `lowest`, and returns its highest too."""
-    after, highest = np.empty(len(soh)), -math.inf
-    for i in range(len(soh)):
-        deviation = math.exp(min(outputs[i, 1], _MAX_LOG_DEVIATION))
-        fall = min(max(outputs[i, 0], min_fall), max_fall) + deviation * noise[i]
-        after[i] = soh[i] - fall_unit * math.sinh(min(max(fall, min_fall), max_fall))
-        lowest[i] = min(lowest[i], after[i])
-        highest = max(highest, lowest[i])
-    return after, highest

@@ -14,9 +14,9 @@ import numpy as np
 from fadecast.tasks.core.arrays import Floats, NamedArrays
 from fadecast.tasks.core.track import Track
 from fadecast.tasks.prognosis.curves.normalised import life_of
-from fadecast.tasks.prognosis.curves.projection import Z_SCORES, Projection
+from fadecast.tasks.prognosis.curves.projection import Projection
 from fadecast.tasks.prognosis.curves.trajectory import trajectory_to_limit
-from fadecast.tasks.prognosis.forecast import P50, Forecast
+from fadecast.tasks.prognosis.forecast import P50, Z_SCORES, Forecast
 from fadecast.tasks.prognosis.prognoser import History, Prognoser
 
 # All of these are chosen. The papers make no correction.

@@ -1,17 +1,18 @@
 """The base of `rs_ekf` and `model_pf`, the filters whose state model is the empirical fade law."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from fadecast.tasks.core.arrays import Floats, Integers
+from fadecast.tasks.core.arrays import Floats, Integers, NamedArrays
 from fadecast.tasks.core.track import Track
 from fadecast.tasks.estimators.fade_law import COMMON_KNEE, STRAIGHT, FadeLaw, fit_fade_law
 from fadecast.tasks.estimators.state_space import FadeModel
 from fadecast.tasks.prognosis.bases.extrapolator import Extrapolator
 from fadecast.tasks.prognosis.curves.curve import Curve
-from fadecast.tasks.prognosis.curves.normalised import LIFE_SHARES, NormalisedCurves
+from fadecast.tasks.prognosis.curves.normalised import LIFE_SHARES, NormalisedCurves, life_of
 from fadecast.tasks.prognosis.prognoser import History
 
 # All of these are chosen. They are relative to the cell's life and fade, where the papers' suit one type of cell.
@@ -71,9 +72,8 @@ class FadeFilter(Extrapolator):
         """Fits the law to the failed cells' median curve, and a log-normal prior to their lives."""
         self.fleet_law: FadeLaw | None = None
         if history.failed:
-            normalised = NormalisedCurves.of(history.failed, [Curve.of(track) for track in history.failed])
-            self.fleet_law = fit_fade_law(LIFE_SHARES, np.median(normalised.fade_spent, axis=0))
-            logs = np.log(normalised.lives)
+            self.fleet_law = FadeLaw(history.remember("law", lambda: _fit_law(history.failed))["law"].astype(float))
+            logs = np.log([life_of(track) for track in history.failed])
             self.log_life = float(logs.mean())
             self.log_life_deviation = float(np.sqrt(logs.var() + _LIFE_SPREAD**2 / len(logs)))
         super().fit(history, rng)
@@ -88,6 +88,11 @@ class FadeFilter(Extrapolator):
         if not self.stretches:
             return CellLaw(self.fleet_law, np.exp(self.log_life), fade)
         return _stretched(self.fleet_law, curve, fade, self.log_life, self.log_life_deviation)[0]
+
+
+def _fit_law(failed: Sequence[Track]) -> NamedArrays:
+    normalised = NormalisedCurves.of(failed, [Curve.of(track) for track in failed])
+    return {"law": fit_fade_law(LIFE_SHARES, np.median(normalised.fade_spent, axis=0)).parameters}
 
 
 def _stretched(law: FadeLaw, curve: Curve, fade: float, centre: float, deviation: float) -> tuple[CellLaw, float]:

@@ -7,11 +7,11 @@ import numpy as np
 from numba import njit
 
 from fadecast.tasks.core.arrays import Floats
+from fadecast.tasks.core.memo import kept_with_first_argument
 from fadecast.tasks.core.track import Track
-from fadecast.tasks.estimators.noise import measurement_noise
+from fadecast.tasks.estimators.noise import MIN_POINTS_TO_DESPIKE, measurement_noise, median_of_five
 
 MIN_FADE = 0.01  # chosen: a floor on a lifetime's loss of health, for cells that start at their limit
-_MIN_POINTS_TO_DESPIKE = 15  # chosen: in a shorter record a spike cannot be told from fade
 
 
 @dataclass(frozen=True)
@@ -31,13 +31,14 @@ class Curve:
     soh: Floats
     noise_soh: float
 
-    @classmethod
-    def of(cls, track: Track) -> "Curve":
+    @staticmethod
+    @kept_with_first_argument  # most prognosers ask
+    def of(track: Track) -> "Curve":
         """The curve of a `track` of two points or more, with spikes clipped toward a running median of five."""
-        soh, noise = track.soh, measurement_noise(track.cycle, track.soh)
-        if len(soh) >= _MIN_POINTS_TO_DESPIKE:
-            soh = _despiked(np.concatenate([soh[2:0:-1], soh, soh[-2:-4:-1]], dtype=float), noise)
-        return cls(track.cycle.astype(float), soh, noise)
+        soh, noise = np.array(track.soh, dtype=float), measurement_noise(track.cycle, track.soh)
+        if len(soh) >= MIN_POINTS_TO_DESPIKE:
+            soh = _despiked(np.concatenate([soh[2:0:-1], soh, soh[-2:-4:-1]]), noise)
+        return Curve(track.cycle.astype(float), soh, noise)
 
     @property
     def span_cycles(self) -> float:
@@ -58,7 +59,7 @@ class Curve:
         width = self.span_cycles / 50
         return float(self.means(self.cycle[-1] - np.array([width, 0]))[0] - self.last_rate * width / 2)
 
-    @property
+    @cached_property
     def mean_rate(self) -> float:
         """State of health lost per cycle from the first point to the last."""
         return float((self.soh[0] - self.soh[-1]) / self.span_cycles)
@@ -83,8 +84,13 @@ class Curve:
     def _means(self, edges: Floats, rate_after: float) -> Floats:
         """As `means`, with health fading by `rate_after` per cycle past the last point."""
         rows = np.array(edges, dtype=float, order="C").reshape(-1, edges.shape[-1])
+        return _means(*self._integrated, rows, max(self.mean_rate, 0.0), rate_after).reshape(*edges.shape[:-1], -1)
+
+    @cached_property
+    def _integrated(self) -> tuple[Floats, Floats, Floats]:
+        """The cycles, the health at each, and its integral up to each."""
         cycle, soh = (np.require(values, float, ("C", "W")) for values in (self.cycle, self.soh))
-        return _means(cycle, soh, rows, max(self.mean_rate, 0.0), rate_after).reshape(*edges.shape[:-1], -1)
+        return cycle, soh, np.append(0.0, np.cumsum((cycle[1:] - cycle[:-1]) * midpoints(soh)))
 
 
 def midpoints(edges: Floats) -> Floats:
@@ -93,10 +99,7 @@ def midpoints(edges: Floats) -> Floats:
 
 
 @njit(nogil=True, cache=True, error_model="numpy")
-def _means(cycle: Floats, soh: Floats, edges: Floats, rate_before: float, rate_after: float) -> Floats:
-    areas = np.zeros(len(cycle))  # the integral of health up to each point
-    for i in range(1, len(cycle)):
-        areas[i] = areas[i - 1] + (cycle[i] - cycle[i - 1]) * ((soh[i] + soh[i - 1]) / 2)
+def _means(cycle: Floats, soh: Floats, areas: Floats, edges: Floats, rate_before: float, rate_after: float) -> Floats:
     means, area = np.empty((len(edges), edges.shape[1] - 1)), 0.0
     for row in range(len(edges)):
         for column in range(edges.shape[1]):
@@ -121,9 +124,7 @@ def _despiked(mirrored: Floats, noise: float) -> Floats:
     count = len(mirrored) - 4
     median, soh = np.empty(count), np.empty(count)
     for i in range(count):
-        a, b, c, d, e = mirrored[i], mirrored[i + 1], mirrored[i + 2], mirrored[i + 3], mirrored[i + 4]
-        one, other = max(min(a, b), min(c, d)), min(max(a, b), max(c, d))  # the middle two of the first four
-        median[i] = max(min(one, other), min(max(one, other), e))
+        median[i] = median_of_five(mirrored, i + 2)
     for i in range(count):
         inner = min(max(i, 2), count - 4)
         slack = 3 * noise + 2 * abs(median[inner + 1] - median[inner])

@@ -1,23 +1,23 @@
 """Turns projected paths of future health into a forecast of remaining life."""
 
 from dataclasses import dataclass, replace
-from statistics import NormalDist
 
 import numpy as np
+from numba import njit
 
 from fadecast.tasks.core.arrays import Floats
 from fadecast.tasks.prognosis.forecast import (
-    LEVELS,
     P05,
     P50,
     P95,
+    Z_SCORES,
     Forecast,
     Trajectory,
     trajectory_grid,
     weighted_quantiles,
 )
 
-Z_SCORES: Floats = np.array([NormalDist().inv_cdf(level) for level in LEVELS])  # the standard normal's quantiles
+_BAND = np.array([P05, P50, P95])
 _MIN_RUL_CYCLES = 0.5  # a floor, so that remaining life has a logarithm
 
 
@@ -63,28 +63,60 @@ class Projection:
         Its three rows are the central path, stretched in time to reach `limit` at the 5th, 50th and 95th percentiles of
         life.
         """
-        lives = np.maximum(self.quantiles[[P05, P50, P95], None], _MIN_RUL_CYCLES)
-        grid = trajectory_grid(min(lives[-1, 0], 3 * lives[1, 0], horizon_cycles))
-        own_life = first_passage(self.cycles_ahead, self.soh[None], limit)[0]
-        if 0 < own_life < np.inf:
-            spent = grid / lives
-            path = np.interp(np.minimum(spent, 1) * own_life, self.cycles_ahead, self.soh)
-            last_fall = (np.interp(0.9 * own_life, self.cycles_ahead, self.soh) - limit) / 0.1
-            path -= last_fall * np.clip(spent - 1, 0, 0.5)
-        else:
-            path = self.soh[0] - max(self.soh[0] - limit, 0) * np.minimum(grid / lives, 1.5)
-        return Forecast("forecast", self.quantiles, Trajectory(grid, np.sort(np.maximum(path, 0), axis=0)))
+        lives = np.maximum(self.quantiles[_BAND], _MIN_RUL_CYCLES)
+        grid = trajectory_grid(min(lives[2], 3 * lives[1], horizon_cycles))
+        paths = _stretched(np.array(self.cycles_ahead, float), np.array(self.soh, float), float(limit), lives, grid)
+        return Forecast("forecast", self.quantiles, Trajectory(grid, np.sort(paths, axis=0)))
 
 
 def first_passage(cycles_ahead: Floats, paths: Floats, limit: float) -> Floats:
     """The cycles ahead at which each row of `paths` first reaches `limit`: 0 if it starts there, infinite if never."""
-    below = paths <= limit
-    rows, after = np.arange(len(paths)), below.argmax(axis=1)
-    before = np.maximum(after - 1, 0)
-    high, low = paths[rows, before], paths[rows, after]
-    share = (high - limit) / np.where(after > 0, high - low, 1)
-    lives = cycles_ahead[before] + share * (cycles_ahead[after] - cycles_ahead[before])
-    return np.where(below[rows, after], lives, np.inf)
+    return _passages(np.array(cycles_ahead, dtype=float), np.ascontiguousarray(paths, dtype=float), float(limit))
+
+
+@njit(nogil=True, cache=True)
+def _passages(cycles_ahead: Floats, paths: Floats, limit: float) -> Floats:
+    lives = np.empty(len(paths))
+    for row in range(len(paths)):
+        lives[row] = _passage(cycles_ahead, paths[row], limit)
+    return lives
+
+
+@njit(nogil=True, cache=True, error_model="numpy")
+def _passage(cycles_ahead: Floats, path: Floats, limit: float) -> float:
+    for after in range(len(path)):
+        if path[after] <= limit:
+            before = max(after - 1, 0)
+            share = (path[before] - limit) / (path[before] - path[after]) if after else 0.0
+            return float(cycles_ahead[before] + share * (cycles_ahead[after] - cycles_ahead[before]))
+    return np.inf
+
+
+@njit(nogil=True, cache=True, error_model="numpy")
+def _stretched(cycles_ahead: Floats, soh: Floats, limit: float, lives: Floats, grid: Floats) -> Floats:
+    """The path `soh` on `grid`, run so as to reach `limit` after each of `lives`. It is straight if it never does."""
+    own_life, paths = _passage(cycles_ahead, soh, limit), np.empty((len(lives), len(grid)))
+    crosses = 0 < own_life < np.inf
+    last_fall = (_value_at(cycles_ahead, soh, 0.9 * own_life) - limit) / 0.1 if crosses else 0.0
+    for row in range(len(lives)):
+        for column in range(len(grid)):
+            spent = min(grid[column] / lives[row], 1.5)
+            if crosses:
+                value = _value_at(cycles_ahead, soh, min(spent, 1.0) * own_life) - last_fall * max(spent - 1, 0.0)
+            else:
+                value = soh[0] - max(soh[0] - limit, 0.0) * spent
+            paths[row, column] = 0.0 if value < 0 else value
+    return paths
+
+
+@njit(nogil=True, cache=True, error_model="numpy")
+def _value_at(cycles_ahead: Floats, soh: Floats, ahead: float) -> float:
+    before, after = 0, len(soh) - 1
+    while after - before > 1:
+        middle = (before + after) // 2
+        before, after = (middle, after) if cycles_ahead[middle] < ahead else (before, middle)
+    share = (ahead - cycles_ahead[before]) / (cycles_ahead[after] - cycles_ahead[before])
+    return float(soh[before] + max(share, 0.0) * (soh[after] - soh[before]))
 
 
 def future_cycles(age: int, horizon_cycles: int, count: int = 64) -> Floats:

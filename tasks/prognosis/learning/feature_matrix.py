@@ -9,8 +9,9 @@ from numba import njit
 from numpy.typing import NDArray
 
 from fadecast.tasks.core.arrays import Flags, Floats, Integers
+from fadecast.tasks.core.memo import kept_with_first_argument
 from fadecast.tasks.core.track import Track
-from fadecast.tasks.prognosis.learning.health_shape import HealthShape
+from fadecast.tasks.prognosis.learning.health_shape import HealthShape, health_summary
 
 _MAX_CATEGORIES = 24  # chosen: the commonest values of text attributes, each a one-hot column
 _WINDOW_POINTS = 31  # chosen: a longer window is subsampled to this many before it is averaged
@@ -44,18 +45,6 @@ class FeatureMatrix:
         arrays = (self.values[which], self.cell_id[which], self.age[which], self.fade[which])
         return FeatureMatrix(*arrays, self.relative_columns, self.health_columns)
 
-    @staticmethod
-    def stack(parts: Sequence["FeatureMatrix"]) -> "FeatureMatrix":
-        """The rows of all `parts`, which must have the same columns."""
-        return FeatureMatrix(
-            np.concatenate([part.values for part in parts]),
-            np.concatenate([part.cell_id for part in parts]),
-            np.concatenate([part.age for part in parts]),
-            np.concatenate([part.fade for part in parts]),
-            parts[0].relative_columns,
-            parts[0].health_columns,
-        )
-
 
 @dataclass(frozen=True)
 class FeatureExtractor:
@@ -87,27 +76,32 @@ class FeatureExtractor:
             categories=tuple((name, value) for rank, name, value in shared[:_MAX_CATEGORIES] if rank < -1),
         )
 
-    def now(self, track: Track) -> FeatureMatrix:
-        """The one row for `track` at its last cycle."""
-        return self.at(track, track.cycle[-1:])
+    def now(self, tracks: Sequence[Track]) -> FeatureMatrix:
+        """A row for each of `tracks`, at its last cycle."""
+        return self.at(tracks, [track.cycle[-1:] for track in tracks])
 
-    def at(self, track: Track, ages: Integers) -> FeatureMatrix:
-        """A row for each of `ages`, which are cycles of `track`. Each uses the track up to that age alone."""
-        shape = HealthShape(track, ages)
-        health = [*shape.relative, *shape.absolute]
-        attributes = [_as_number(track.attributes.get(name)) for name in self.numbers]
-        attributes += [float(track.attributes.get(name) == value) for name, value in self.categories]
-        values = np.column_stack([*health, *self._feature_columns(track, ages), np.tile(attributes, (len(ages), 1))])
-        cell_id = np.full(len(ages), track.cell_id)
-        return FeatureMatrix(values, cell_id, np.maximum(ages, 1.0), shape.fade, len(shape.relative), len(health))
+    def at(self, tracks: Sequence[Track], ages: Sequence[Integers]) -> FeatureMatrix:
+        """A row for each of `tracks` at each of its `ages`, which are cycles of it. None uses a later cycle."""
+        own = [_own_columns(track, self, tuple(at.tolist())) for track, at in zip(tracks, ages, strict=True)]
+        summaries, others = (np.concatenate(parts) for parts in zip(*own, strict=True))
+        age, counts = np.concatenate(ages), [len(at) for at in ages]
+        shape = HealthShape(summaries, age, np.repeat([track.eol_soh for track in tracks], counts))
+        health, cell_id = [*shape.relative, *shape.absolute], np.repeat([track.cell_id for track in tracks], counts)
+        values = np.column_stack([*health, others])
+        return FeatureMatrix(values, cell_id, np.maximum(age, 1.0), shape.fade, len(shape.relative), len(health))
 
-    def _feature_columns(self, track: Track, ages: Integers) -> list[Floats]:
-        columns = []
-        for name in self.features:
-            values, logarithmic = track.features.get(name, np.full(len(track), np.nan)), name in self.logarithmic
-            known = np.isfinite(values) & ((values > 0) if logarithmic else True)
-            columns.append(_levels(track.cycle[known], np.log(values[known]) if logarithmic else values[known], ages))
-        return columns
+
+@kept_with_first_argument  # every fold of a backtest trains on mostly the same cells
+def _own_columns(track: Track, extractor: FeatureExtractor, at: tuple[int, ...]) -> tuple[Floats, Floats]:
+    """The rows of `health_summary` at these ages, and the columns of features and attributes."""
+    ages, columns = np.array(at), []
+    for name in extractor.features:
+        values, logarithmic = track.features.get(name, np.full(len(track), np.nan)), name in extractor.logarithmic
+        known = np.isfinite(values) & ((values > 0) if logarithmic else True)
+        columns.append(_levels(track.cycle[known], np.log(values[known]) if logarithmic else values[known], ages))
+    attributes = [_as_number(track.attributes.get(name)) for name in extractor.numbers]
+    attributes += [float(track.attributes.get(name) == value) for name, value in extractor.categories]
+    return health_summary(track, ages), np.hstack([*columns, np.array([attributes] * len(ages))])
 
 
 def ages_through(track: Track, last_age: float, count: int) -> Integers:

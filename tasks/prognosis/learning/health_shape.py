@@ -14,8 +14,14 @@ _BREAK_IN = ((0, 0), (2, 1), (5, 1), (10, 2), (20, 3), (40, 5))  # (cycles after
 _MIN_MARGIN = 2e-3  # a floor on the state of health left above the limit, which is used as a divisor
 
 
+def health_summary(track: Track, ages: Integers) -> Floats:
+    """Reduce `track` up to each of `ages` to a row of medians, from which `HealthShape` works."""
+    soh = np.interp(np.arange(track.cycle[0], ages.max() + 1), track.cycle, track.soh)
+    return _summarise(soh, np.array(ages - track.cycle[0] + 1, dtype=np.int64))
+
+
 class HealthShape:
-    """Levels, slopes and curvatures of a `track` at each of `ages`, in cycles. A column has a value for each age.
+    """Levels, slopes and curvatures from the `summaries` that `health_summary` gives, and their `ages` and `limits`.
 
     The columns are compressed by arcsinh or log, because the rate of fade spans orders of magnitude over a life. The
     margin is the state of health left above the limit.
@@ -27,21 +33,18 @@ class HealthShape:
         absolute: Columns that depend on the number of cycles.
     """
 
-    def __init__(self, track: Track, ages: Integers) -> None:
-        soh = np.interp(np.arange(track.cycle[0], ages.max() + 1), track.cycle, track.soh)
-        counts = ages - track.cycle[0] + 1
-        self._blocks = _block_medians(soh, counts, _BLOCKS)
+    def __init__(self, summaries: Floats, ages: Integers, limits: Floats) -> None:
+        self._blocks, early, scatter = np.split(summaries, [_BLOCKS, _BLOCKS + len(_BREAK_IN)], axis=1)
         level = self._fit(0.9, 1, 1)[0]
-        self._margin = np.maximum(level - track.eol_soh, _MIN_MARGIN)
-        early = np.array([np.median(soh[min(at - half, len(soh) - 1) : at + half + 1]) for at, half in _BREAK_IN])
-        early = np.where(np.sum(_BREAK_IN, axis=1) < counts[:, None], early, level[:, None])
+        self._margin = np.maximum(level - limits, _MIN_MARGIN)
+        early = np.where(np.isnan(early), level[:, None], early)
         peak, initial, age = self._blocks.max(axis=1), early[:, 1], np.maximum(ages, 1.0)
 
         self.fade: Floats = self._of_margin(peak - level)
         self.relative = [np.log(self._margin), self.fade, self._of_margin(initial - level), peak - initial]
-        self.relative += [initial - track.eol_soh, peak - track.eol_soh]
+        self.relative += [initial - limits, peak - limits]
         self.absolute = [np.log(age), np.log((self._blocks.argmax(axis=1) + 0.5) / _BLOCKS * age)]
-        self.absolute += [np.arcsinh((peak - level) / age / 1e-5), *np.diff(early).T, *_roughness(soh, counts)]
+        self.absolute += [np.arcsinh((peak - level) / age / 1e-5), *np.diff(early).T, *np.log(scatter + 1e-6).T]
         self._add_slopes(age)
         self._add_curvatures(age)
 
@@ -64,7 +67,7 @@ class HealthShape:
 
     def _fit(self, start: float, end: float, degree: int) -> Floats:
         """Coefficients of a polynomial in (share of age - end), through the blocks between two shares of age."""
-        return np.asarray(_least_squares(start, end, degree) @ self._blocks.T)
+        return np.asarray(np.matvec(_least_squares(start, end, degree), self._blocks).T)  # the same in any batch
 
     def _of_margin(self, health: Floats) -> Floats:
         """A difference in `health` relative to the margin, linear up to about 3 % of it and logarithmic beyond."""
@@ -80,26 +83,35 @@ def _least_squares(start: float, end: float, degree: int) -> Floats:
     return projection
 
 
-def _roughness(soh: Floats, counts: Integers) -> list[Floats]:
-    """Typical and mean cycle-to-cycle scatter, which tell protocols and test rigs apart."""
-    scatter = np.abs(np.diff(soh, 2, prepend=[soh[0]] * 2))
-    typical = np.median(_block_medians(scatter, counts, 5), axis=1)
-    return [np.log(typical + 1e-6), np.log(np.cumsum(scatter)[counts - 1] / counts + 1e-6)]
+@njit(cache=True, nogil=True)
+def _summarise(soh: Floats, counts: Integers) -> Floats:
+    """For each count, a row on soh[:count]: its blocks, its break-in (NaN until reached), and its scatter.
+
+    The typical and the mean cycle-to-cycle scatter tell protocols and test rigs apart.
+    """
+    rows, scatter, parts = np.empty((len(counts), _BLOCKS + len(_BREAK_IN) + 2)), np.empty(len(soh)), np.empty(5)
+    for i in range(len(soh)):
+        before = soh[max(i - 1, 0)]
+        scatter[i] = abs((soh[i] - before) - (before - soh[max(i - 2, 0)]))
+    for row, count in enumerate(counts):
+        _block_medians(soh, count, rows[row, :_BLOCKS])
+        for place, (at, half) in enumerate(_BREAK_IN):
+            rows[row, _BLOCKS + place] = np.median(soh[at - half : at + half + 1]) if at + half < count else np.nan
+        _block_medians(scatter, count, parts)
+        rows[row, -2], rows[row, -1] = np.median(parts), scatter[:count].sum() / count
+    return rows
 
 
 @njit(cache=True, nogil=True)
-def _block_medians(values: Floats, counts: Integers, blocks: int) -> Floats:
-    """For each count, medians of equal parts of values[:count]. Unlike means, they ignore dips."""
-    medians = np.empty((len(counts), blocks))
-    for row, count in enumerate(counts):
-        for block in range(blocks):
-            centre = (block + 0.5) / blocks * count
-            reach = min(max(count / blocks / 2, 1.5), centre, count - centre)
-            if reach >= 1:
-                medians[row, block] = np.median(values[int(centre - reach + 0.5) : int(centre + reach + 0.5)])
-            else:  # a block shorter than a cycle
-                place = min(max(centre - 0.5, 0.0), count - 1.0)
-                below = int(place)
-                step = values[min(below + 1, count - 1)] - values[below]
-                medians[row, block] = values[below] + (place - below) * step
-    return medians
+def _block_medians(values: Floats, count: int, medians: Floats) -> None:
+    """Fill `medians` with those of equal parts of values[:count]. Unlike means, they ignore dips."""
+    blocks = len(medians)
+    for block in range(blocks):
+        centre = (block + 0.5) / blocks * count
+        reach = min(max(count / blocks / 2, 1.5), centre, count - centre)
+        if reach >= 1:
+            medians[block] = np.median(values[int(centre - reach + 0.5) : int(centre + reach + 0.5)])
+        else:  # a block shorter than a cycle
+            place = min(max(centre - 0.5, 0.0), count - 1.0)
+            below = int(place)
+            medians[block] = values[below] + (place - below) * (values[min(below + 1, count - 1)] - values[below])

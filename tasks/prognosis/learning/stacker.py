@@ -15,11 +15,9 @@ takes over to the extent that it expects a cell's life to lie outside them.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize
-from scipy.special import ndtri, softmax
 
 from fadecast.tasks.core.arrays import Flags, Floats, Integers
-from fadecast.tasks.prognosis.forecast import LEVELS, P50
+from fadecast.tasks.prognosis.forecast import LEVELS, P50, Z_SCORES
 from fadecast.tasks.prognosis.learning.life_scale import from_log_rul, to_log_rul
 
 LIFE_STAGES = {"early": 0.2, "middle": 0.5, "late": 0.8}  # the share of the forecast life that has passed
@@ -33,7 +31,6 @@ _FULL_SUPPORT = 0.5  # as a share of the backtests' mean chance of a life within
 _ROUNDING = 0.01  # of the pinball loss's corner, so that it has a gradient
 _FIT_LEVELS = np.array([1, 5, 10, 15, 19])  # places in LEVELS: 5, 25, 50, 75 and 95 %
 _LEVEL_WEIGHTS = np.array([2.0, 1, 1, 1, 2])
-_SCORES: Floats = ndtri(LEVELS)
 
 
 @dataclass(frozen=True)
@@ -110,6 +107,8 @@ class Stacker:
         `cells` numbers each case's cell, and a cell counts once however many cases it has. `start` has the members'
         starting weights. With no case, the `fallback` member answers alone wherever it can.
         """
+        from scipy.optimize import minimize  # slow to import, and most nights fit nothing
+
         start, usable = start / start.sum(), predictions.answered
         origin = np.tile(np.log(np.append(start, _START_WIDTHS)), (len(LIFE_STAGES), 1))
         if not usable.any():
@@ -129,9 +128,7 @@ class Stacker:
         shortest = np.where(lives > seen[0], seen[0], seen[:2][-1]) * margin[0]
         longest = np.where(lives < seen[-1], seen[-1], seen[-2:][0]) * margin[1]
         usual = float(_chance_within(predictions, fallback, shortest, longest).mean())
-        return cls(
-            start, softmax(found[:, :-3], axis=1), np.exp(found[:, -3:]), fallback, seen[[0, -1]] * margin, usual
-        )
+        return cls(start, _softmax(found[:, :-3]), np.exp(found[:, -3:]), fallback, seen[[0, -1]] * margin, usual)
 
     def support(self, predictions: MemberPredictions) -> Floats:
         """For each case, from 0 to 1: how far the fallback expects a life like those of the held-out cells."""
@@ -171,6 +168,11 @@ def _by_stage(stages: Floats, values: Floats) -> Floats:
     return np.asarray((stages[:, :, None] * values).sum(axis=1))  # not a matrix product, which rounds by batch size
 
 
+def _softmax(logits: Floats) -> Floats:
+    weights = np.exp(logits - logits.max(axis=1, keepdims=True))
+    return np.asarray(weights / weights.sum(axis=1, keepdims=True))
+
+
 def _shares(weights: Floats, given: Flags) -> Floats:
     weights = (weights + 1e-12) * given
     return np.asarray(weights / weights.sum(axis=1, keepdims=True))
@@ -182,7 +184,7 @@ def _stack(terms: _Terms, shares: Floats, widths: Floats, levels: Integers | sli
     departures = terms.medians - centre
     own = (shares[:, :, None] * terms.offsets[:, :, levels]).sum(axis=1)
     disagreement = (shares * np.hypot(departures, _ROUNDING)).sum(axis=1, keepdims=True)
-    parts = np.stack([own, disagreement * _SCORES[levels], np.broadcast_to(_SCORES[levels], own.shape)], axis=1)
+    parts = np.stack([own, disagreement * Z_SCORES[levels], np.broadcast_to(Z_SCORES[levels], own.shape)], axis=1)
     return centre + (widths[:, :, None] * parts).sum(axis=1), parts, departures
 
 
@@ -194,7 +196,7 @@ def _objective(
     `flat` has, for each stage, the members' logits and then the logarithms of a, b and c.
     """
     parameters = flat.reshape(origin.shape)
-    weights, widths = softmax(parameters[:, :-3], axis=1), np.exp(parameters[:, -3:])
+    weights, widths = _softmax(parameters[:, :-3]), np.exp(parameters[:, -3:])
     unscaled, case_widths = terms.stages @ weights + 1e-12, terms.stages @ widths
     shares = _shares(unscaled, terms.given)
     quantiles, parts, departures = _stack(terms, shares, case_widths, _FIT_LEVELS)
@@ -204,7 +206,7 @@ def _objective(
     by_quantile = -cell_count / loss * importance[:, None] * _LEVEL_WEIGHTS * (levels - 0.5 + error / size / 2)
 
     distances = np.hypot(departures, _ROUNDING)
-    by_disagreement = case_widths[:, 1] * (by_quantile @ _SCORES[_FIT_LEVELS])
+    by_disagreement = case_widths[:, 1] * (by_quantile @ Z_SCORES[_FIT_LEVELS])
     by_centre = by_quantile.sum(axis=1) - by_disagreement * (shares * departures / distances).sum(axis=1)
     by_share = by_centre[:, None] * departures + by_disagreement[:, None] * distances
     by_share += case_widths[:, :1] * np.einsum("cl,cml->cm", by_quantile, terms.offsets[:, :, _FIT_LEVELS])

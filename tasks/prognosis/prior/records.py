@@ -12,11 +12,10 @@ from numba import njit
 from fadecast.tasks.core.arrays import Flags, Floats, Integers
 from fadecast.tasks.core.conditions import CONDITIONS, checked_conditions
 from fadecast.tasks.core.track import Track
+from fadecast.tasks.estimators.noise import MIN_NOISE, MIN_POINTS_TO_DESPIKE, median_of_five
 
 # A record is read at the ages first + span × (i / STEPS)², which are dense early, where young cells meet it.
 STEPS = 64
-_MIN_POINTS_TO_DESPIKE = 15  # in a shorter record a spike cannot be told from fade
-_MIN_NOISE = 1e-4  # smoothed tables understate noise
 
 
 class Records(NamedTuple):
@@ -90,26 +89,24 @@ def _reduce(age: Floats, margin: Floats, bounds: Integers, lives: Floats) -> tup
 def _noise(age: Floats, values: Floats) -> float:
     """From the median distance of up to 60 values from the line through their two neighbours."""
     if len(values) < 3:
-        return _MIN_NOISE
+        return MIN_NOISE
     stride = 1 + (len(values) - 3) // 60
     distances = np.empty(1 + (len(values) - 3) // stride)
     for place in range(len(distances)):
         row = 1 + place * stride
         weight = (age[row + 1] - age[row]) / (age[row + 1] - age[row - 1])
         distances[place] = abs(weight * values[row - 1] + (1 - weight) * values[row + 1] - values[row])
-    return max(1.2 * float(np.median(distances)), _MIN_NOISE)  # 1.4826 / √1.5, for white noise
+    return max(1.2 * float(np.median(distances)), MIN_NOISE)  # 1.4826 / √1.5, for white noise
 
 
 @njit(cache=True, nogil=True)
 def _despiked(values: Floats, noise: float) -> Floats:
     """The running median of five. The last two values, which have no such median, may only quicken the fade so much."""
     clean = values.copy()
-    if len(values) < _MIN_POINTS_TO_DESPIKE:
+    if len(values) < MIN_POINTS_TO_DESPIKE:
         return clean
     for row in range(2, len(values) - 2):
-        a, b, c, d = values[row - 2], values[row - 1], values[row + 1], values[row + 2]
-        low, high = max(min(a, b), min(c, d)), min(max(a, b), max(c, d))
-        clean[row] = min(max(values[row], min(low, high)), max(low, high))
+        clean[row] = median_of_five(values, row)
     for row in range(len(values) - 2, len(values)):
         slack = 3 * noise + 3 * abs(clean[row - 1] - clean[row - 2])
         clean[row] = min(max(values[row], clean[row - 1] - slack), clean[row - 1] + slack)

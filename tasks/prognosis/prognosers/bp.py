@@ -36,7 +36,7 @@ class BackPropagation(Autoregressor):
 
     def advance(self, state: Floats, inputs: Floats) -> Floats:
         """Slides the window in `state` on by the step in `inputs`."""
-        return np.concatenate([state[:, 1 : self.options.window], inputs], axis=1)
+        return np.concatenate([state[..., 1 : self.options.window], inputs], axis=-1)
 
     def outputs(self, state: Floats) -> Floats:
         """The mean and log standard deviation of the next fall, for each row of `state`."""

@@ -13,7 +13,8 @@ from fadecast.tasks.prognosis.bases.extrapolator import Extrapolator
 from fadecast.tasks.prognosis.bases.fade_filter import state_model
 from fadecast.tasks.prognosis.curves.curve import Curve, midpoints
 from fadecast.tasks.prognosis.curves.normalised import LIFE_SHARES, NormalisedCurves
-from fadecast.tasks.prognosis.curves.projection import Z_SCORES, Projection
+from fadecast.tasks.prognosis.curves.projection import Projection
+from fadecast.tasks.prognosis.forecast import Z_SCORES
 from fadecast.tasks.prognosis.prognoser import History
 
 _FADE_EDGES = np.linspace(0, 1, 21)  # in shares of a lifetime's fade

@@ -30,15 +30,18 @@ def test_the_fit_solves_the_bordered_system():
 @pytest.mark.parametrize(("gamma", "width"), [(10, 1), (5000, 0.01), (5000, 100)])
 def test_the_moving_window_has_not_drifted_after_5000_updates(gamma, width):
     inputs, targets = samples(5040)
-    _, model = moving_lssvm(inputs, targets, gamma, width, window=40)
-    fresh = fit_lssvm(inputs[-40:], targets[-40:], gamma, width)
-    assert np.r_[model.bias, model.weights] == pytest.approx(np.r_[fresh.bias, fresh.weights], abs=1e-8, rel=0)
+    predicted = moving_lssvm(inputs, targets, gamma, width, window=40)
+    fresh = [
+        fit_lssvm(inputs[k - 40 : k], targets[k - 40 : k], gamma, width).predict(inputs[[k]])[0]
+        for k in range(5000, 5040)
+    ]
+    assert predicted[5000:] == pytest.approx(fresh, abs=1e-8, rel=0)
 
 
 def test_each_prediction_comes_from_the_window_that_ends_delay_samples_before():
     inputs, targets = samples(40)
     inputs[20:26] = inputs[19]  # repeated inputs make the kernel singular
-    predicted, _ = moving_lssvm(inputs, targets, 50, 1, window=8, delay=3)
+    predicted = moving_lssvm(inputs, targets, 50, 1, window=8, delay=3)
     assert np.isnan(predicted[:3]).all()
     for k in range(3, 40):
         window = slice(max(0, k - 10), k - 2)

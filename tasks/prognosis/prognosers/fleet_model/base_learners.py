@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 from fadecast.tasks.core.arrays import Floats
 from fadecast.tasks.estimators.landmark_kernel import Examples, LandmarkKernel
 from fadecast.tasks.estimators.neighbour_forest import NeighbourForest
-from fadecast.tasks.prognosis.curves.projection import Z_SCORES
-from fadecast.tasks.prognosis.forecast import LEVELS, P50
+from fadecast.tasks.prognosis.forecast import LEVELS, P50, Z_SCORES
 from fadecast.tasks.prognosis.learning.feature_matrix import FeatureMatrix
 from fadecast.tasks.prognosis.learning.life_scale import to_log_rul
 from fadecast.tasks.prognosis.learning.stacker import MemberPredictions
@@ -44,8 +43,8 @@ class BaseLearners:
     kernels: tuple[LandmarkKernel, ...]
 
     @classmethod
-    def fit(cls, training_set: RulTrainingSet, trees: int, rng: np.random.Generator) -> "BaseLearners":
-        """Fits all four to `training_set`, with a forest of `trees` trees."""
+    def fit(cls, training_set: RulTrainingSet, trees: int, rng: np.random.Generator, leave_out: bool) -> "BaseLearners":
+        """Fits all four to `training_set`, with `trees` trees. Only with `leave_out` can they predict as `held_out`."""
         rows = training_set.rows
         names, cells = np.unique(rows.cell_id, return_inverse=True)
         typical = _typical_values(rows.values[training_set.label_variance == 0])
@@ -63,9 +62,9 @@ class BaseLearners:
             label_variance=training_set.label_variance * (1 - rows.age / life) ** 2,
         )
         kernels = (
-            LandmarkKernel.fit(in_cycles, _age_position(rows), relevance, trend_columns=1),
-            LandmarkKernel.fit(in_ages, rows.fade, relevance),
-            LandmarkKernel.fit(in_ages, rows.fade, by_shape.astype(float)),
+            LandmarkKernel.fit(in_cycles, _age_position(rows), relevance, trend_columns=1, leave_out=leave_out),
+            LandmarkKernel.fit(in_ages, rows.fade, relevance, leave_out=leave_out),
+            LandmarkKernel.fit(in_ages, rows.fade, by_shape.astype(float), leave_out=leave_out),
         )
         forest = NeighbourForest.fit(values, scaled, cells, training_set.weight, trees, rng)
         return cls(names, typical, forest, kernels)

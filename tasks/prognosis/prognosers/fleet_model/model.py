@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import partial
 
 import numpy as np
 
@@ -11,12 +11,12 @@ from fadecast.tasks.core.arrays import Floats, from_arrays, to_arrays
 from fadecast.tasks.core.track import Track
 from fadecast.tasks.prognosis.curves.trajectory import trajectory_to_limit
 from fadecast.tasks.prognosis.forecast import P05, P50, P95, Forecast
-from fadecast.tasks.prognosis.learning.feature_matrix import FeatureExtractor, FeatureMatrix
+from fadecast.tasks.prognosis.learning.feature_matrix import FeatureExtractor
 from fadecast.tasks.prognosis.learning.life_scale import from_log_rul
 from fadecast.tasks.prognosis.learning.stacker import Stacker
 from fadecast.tasks.prognosis.prognoser import History, Prognoser
 from fadecast.tasks.prognosis.prognosers.fleet_model.base_learners import DEFAULT_WEIGHTS, SAME_SHAPE, BaseLearners
-from fadecast.tasks.prognosis.prognosers.fleet_model.training_set import RulTrainingSet, imminent_end
+from fadecast.tasks.prognosis.prognosers.fleet_model.training_set import LabelledCell, RulTrainingSet, imminent_end
 
 # All chosen.
 _FIRST_TREES = 120  # a fifth of them predict a held-out cell
@@ -34,7 +34,7 @@ class _Model:
     stacker: Stacker
 
     def quantiles(self, tracks: Sequence[Track]) -> Floats:
-        predictions = self.learners.predict(FeatureMatrix.stack([self.extractor.now(track) for track in tracks]))
+        predictions = self.learners.predict(self.extractor.now(tracks))
         scaled, _ = self.stacker.combine(predictions, self.stacker.support(predictions))
         return from_log_rul(scaled, predictions.age[:, None])
 
@@ -58,21 +58,19 @@ class FleetModel(Prognoser):
         if not history.failed:
             self._models = [_from_nearly_failed(cells, stream) for cells, stream in zip(others, streams, strict=True)]
             return
-        known = cache(lambda: _training_set(history.failed, history.weights))
         # Learned from the failed cells and their weights alone, so it lasts until those change.
-        arrays = history.remember(digest("model", history.weights), lambda: to_arrays(_fitted(*known(), rng)))
-        first = from_arrays(_Model, arrays)
+        fit = partial(_fitted, _labelled(history.failed, history.weights), rng)
+        first = from_arrays(_Model, history.remember(digest("model", history.weights), lambda: to_arrays(fit())))
+        self._models = [first] * self._folds
         if not living:
-            self._models = [first] * self._folds
             return
-        failed = replace(known()[1], weight=np.ones(len(known()[1].rows)))  # the living cells replace the weights
-        imputed, self._models = _completed(first, living), []
-        for cells, stream in zip(others, streams, strict=True):
-            training_set = RulTrainingSet.stack([failed, *(imputed[track.cell_id] for track in cells)])
-            learners = (
-                BaseLearners.fit(training_set, _SECOND_TREES, stream).for_new_cells() if cells else first.learners
-            )
-            self._models.append(replace(first, learners=learners))
+        # The living cells replace the weights.
+        everything = RulTrainingSet.of(first.extractor, [*_labelled(history.failed, {}), *_completed(first, living)])
+        for fold, (cells, stream) in enumerate(zip(others, streams, strict=True)):
+            if cells:
+                training_set = everything.of_cells([track.cell_id for track in (*history.failed, *cells)])
+                learners = BaseLearners.fit(training_set, _SECOND_TREES, stream, leave_out=False)
+                self._models[fold] = replace(first, learners=learners)
 
     def predict(self, track: Track, rng: np.random.Generator) -> Forecast:
         """The forecast for `track`, from the model of its fold."""
@@ -92,23 +90,19 @@ class FleetModel(Prognoser):
         return int(digest("fold", track.cell_id), 16) % self._folds
 
 
-def _training_set(failed: Sequence[Track], weights: Mapping[str, float]) -> tuple[FeatureExtractor, RulTrainingSet]:
-    extractor, lives = FeatureExtractor.for_cells(failed), [float(track.eol_cycle or track.age) for track in failed]
-    return extractor, RulTrainingSet.stack(
-        [
-            RulTrainingSet.of(extractor, track, life, weight=weights.get(track.cell_id, 1))
-            for track, life in zip(failed, lives, strict=True)
-        ]
-    )
+def _labelled(failed: Sequence[Track], weights: Mapping[str, float]) -> list[LabelledCell]:
+    return [LabelledCell(track, track.eol_cycle or track.age, weight=weights.get(track.cell_id, 1)) for track in failed]
 
 
-def _fitted(extractor: FeatureExtractor, training_set: RulTrainingSet, rng: np.random.Generator) -> _Model:
-    learners, count = BaseLearners.fit(training_set, _FIRST_TREES, rng), len(training_set.rows)
+def _fitted(cells: Sequence[LabelledCell], rng: np.random.Generator) -> _Model:
+    extractor = FeatureExtractor.for_cells([cell.track for cell in cells])
+    training_set = RulTrainingSet.of(extractor, cells)
+    learners, count = BaseLearners.fit(training_set, _FIRST_TREES, rng, leave_out=True), len(training_set.rows)
     chosen = np.linspace(0, count - 1, min(count, _MAX_HELD_OUT_ROWS)).round().astype(np.int64)
     rows = training_set.rows.select(chosen)
-    cells = np.unique(rows.cell_id, return_inverse=True)[1]
+    owners = np.unique(rows.cell_id, return_inverse=True)[1]
     held_out = learners.predict(rows, held_out=True)
-    stacker = Stacker.fit(held_out, training_set.remaining[chosen], cells, DEFAULT_WEIGHTS, fallback=SAME_SHAPE)
+    stacker = Stacker.fit(held_out, training_set.remaining[chosen], owners, DEFAULT_WEIGHTS, fallback=SAME_SHAPE)
     return _Model(extractor, learners.for_new_cells(), stacker)
 
 
@@ -116,20 +110,17 @@ def _from_nearly_failed(living: Sequence[Track], rng: np.random.Generator) -> _M
     """With no failure, cells that were stopped just short of the limit stand in."""
     ends = [(track, end) for track in living if (end := imminent_end(track)) is not None]
     stand_ins = [replace(track, eol_cycle=round(end)) for track, end in ends]
-    return _fitted(*_training_set(stand_ins, {}), rng) if ends else None
+    return _fitted(_labelled(stand_ins, {}), rng) if ends else None
 
 
-def _completed(model: _Model, living: Sequence[Track]) -> dict[str, RulTrainingSet]:
-    """Each living cell's earlier rows, labelled with its forecast life: what it has survived since is evidence."""
-    training_set = {}
+def _completed(model: _Model, living: Sequence[Track]) -> list[LabelledCell]:
+    """Each living cell's earlier record, labelled with its forecast life: what it has survived since is evidence."""
+    cells = []
     for track, lives in zip(living, model.quantiles(living), strict=True):
         end, deviation = imminent_end(track), 0.01 * max(track.age, 1)
         if end is None:
-            past, deviation = (
-                track.until(0.85 * track.age + 0.15 * track.cycle[0]),
-                deviation + (lives[P95] - lives[P05]) / 3.3,
-            )
-            training_set[track.cell_id] = RulTrainingSet.of(model.extractor, past, track.age + lives[P50], deviation)
+            past = track.until(0.85 * track.age + 0.15 * track.cycle[0])
+            cells.append(LabelledCell(past, track.age + lives[P50], deviation + (lives[P95] - lives[P05]) / 3.3))
         else:
-            training_set[track.cell_id] = RulTrainingSet.of(model.extractor, track, end, deviation)
-    return training_set
+            cells.append(LabelledCell(track, end, deviation))
+    return cells

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from fadecast.tasks.core.arrays import Floats
+from fadecast.tasks.core.arrays import Floats, Integers
 from fadecast.tasks.core.track import Track
 from fadecast.tasks.prognosis.curves.trajectory import level_and_slope
 from fadecast.tasks.prognosis.learning.feature_matrix import FeatureExtractor, FeatureMatrix, ages_through
@@ -16,6 +17,22 @@ _ROWS_PER_LIFE = 32
 # A living cell counts as about to fail if:
 _NEAR_IN_AGE = 0.1  # a straight line reaches the limit within this share of the cell's age
 _NEAR_IN_HEALTH = 0.25  # and what is left is at most this share of what was lost
+
+
+class LabelledCell(NamedTuple):
+    """A cell to train on.
+
+    Attributes:
+        track: Its record.
+        life: Its life in cycles, observed or estimated.
+        deviation_cycles: The standard deviation of that life, if estimated.
+        weight: The sample weight of each of its rows.
+    """
+
+    track: Track
+    life: float
+    deviation_cycles: float = 0.0
+    weight: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -35,34 +52,26 @@ class RulTrainingSet:
     weight: Floats
 
     @classmethod
-    def of(
-        cls, extractor: FeatureExtractor, track: Track, life: float, deviation_cycles: float = 0.0, weight: float = 1.0
-    ) -> "RulTrainingSet":
-        """Rows at ages spread over one cell's `track`.
-
-        Args:
-            extractor: Builds the rows.
-            track: The cell's record.
-            life: Its life in cycles, observed or estimated.
-            deviation_cycles: The standard deviation of that life, if estimated.
-            weight: The sample weight of every row.
-        """
-        last_age = min(0.99 * life, track.age)
-        count = max(round(_ROWS_PER_LIFE * np.sqrt(max(last_age, 0) / max(life, 1))), 2)
-        rows = extractor.at(track, ages_through(track, last_age, count))
+    def of(cls, extractor: FeatureExtractor, cells: Sequence[LabelledCell]) -> "RulTrainingSet":
+        """The rows that `extractor` gives at ages spread over the record of each of `cells`."""
+        ages = [_training_ages(cell.track, cell.life) for cell in cells]
+        rows = extractor.at([cell.track for cell in cells], ages)
+        labels = np.array([(cell.life, cell.deviation_cycles, cell.weight) for cell in cells], dtype=float)
+        life, deviation, weight = np.repeat(labels.T, [len(at) for at in ages], axis=1)
         remaining = np.maximum(life - rows.age, 0)
-        label_variance = (deviation_cycles / np.exp(to_log_rul(remaining, rows.age))) ** 2
-        return cls(rows, remaining, label_variance, np.full(len(rows), weight))
+        return cls(rows, remaining, (deviation / np.exp(to_log_rul(remaining, rows.age))) ** 2, weight)
 
-    @classmethod
-    def stack(cls, parts: Sequence["RulTrainingSet"]) -> "RulTrainingSet":
-        """The rows of all `parts`."""
-        return cls(
-            FeatureMatrix.stack([part.rows for part in parts]),
-            np.concatenate([part.remaining for part in parts]),
-            np.concatenate([part.label_variance for part in parts]),
-            np.concatenate([part.weight for part in parts]),
+    def of_cells(self, cell_ids: Sequence[str]) -> "RulTrainingSet":
+        """The rows of the cells in `cell_ids`."""
+        kept = np.isin(self.rows.cell_id, cell_ids)
+        return RulTrainingSet(
+            self.rows.select(kept), self.remaining[kept], self.label_variance[kept], self.weight[kept]
         )
+
+
+def _training_ages(track: Track, life: float) -> Integers:
+    last_age = min(0.99 * life, track.age)
+    return ages_through(track, last_age, max(round(_ROWS_PER_LIFE * np.sqrt(max(last_age, 0) / max(life, 1))), 2))
 
 
 def imminent_end(track: Track) -> float | None:
