@@ -11,6 +11,8 @@ from typing import Any, Protocol
 from threadpoolctl import threadpool_limits
 
 from fadecast.flows.environment import environment
+from fadecast.flows.graph import Stage
+from fadecast.flows.preloading import preloading
 from fadecast.flows.process_pool import ProcessPool
 from fadecast.flows.progress import Progress
 from fadecast.flows.thread_pool import ThreadPool
@@ -78,15 +80,19 @@ class LocalBatches:
         processes: Take over the threads' batches where they can.
         workers: The number of threads.
         progress: Told of each finished batch.
+        on_work: Called whenever a stage has batches to run.
     """
 
     pool: ThreadPool
     processes: ProcessPool
     workers: int
     progress: Progress
+    on_work: Callable[[], None]
 
     def map(self, stage: str, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
         """Apply `function` to each of `items`, and return the results in order. `stage` labels the progress."""
+        if items:
+            self.on_work()
         jobs = (partial(self.processes.run, stage, partial(function, item)) for item in items)
         return results_in_order(stage, [self.pool.submit(stage, job) for job in jobs], self.progress, Future.cancel)
 
@@ -105,15 +111,19 @@ class LocalBatches:
 
 
 @contextmanager
-def local_batches(workers: int, progress: Progress, first_job: Callable[[], object]) -> Iterator[LocalBatches]:
+def local_batches(
+    workers: int, progress: Progress, first_job: Callable[[], object], stages: Sequence[Stage]
+) -> Iterator[LocalBatches]:
     """Yield a runner of `workers` batches at a time that reports to `progress`, and shut it down afterwards.
 
-    This process is one of the workers. `first_job` is as for `ProcessPool`.
+    This process is one of the workers. `first_job` is as for `ProcessPool`. With a second worker, the code of `stages`
+    is imported ahead, as soon as there is any work.
     """
     pool, children = ThreadPool(workers), workers - 1 if os.name == "posix" else 0
     processes = ProcessPool(children, ONE_MATH_THREAD | {"POLARS_MAX_THREADS": "1"}, first_job)
     try:
-        yield LocalBatches(pool, processes, workers, progress)
+        with preloading(stages if workers > 1 else ()) as preload:
+            yield LocalBatches(pool, processes, workers, progress, preload)
     finally:
         pool.close()  # an interrupted run does not wait for its batches
         processes.close()

@@ -11,7 +11,6 @@ from fadecast.tasks.prognosis import registry
 from fadecast.tasks.prognosis.settings import PrognosisSettings
 
 _READ_BY_ENSEMBLE = ("horizon_cycles", "horizon_days", "clock", "prior")
-_EXTRAPOLATORS = ("holt", "arima", "rs_ekf", "ls_ekf", "model_pf")  # the built-in readers of `learn_errors`
 _UP_TO_DIAGNOSIS = ("ingest", "features", "fusion", "diagnosis")
 
 
@@ -46,6 +45,11 @@ class Stage:
     version: str = ""
     run_inputs: tuple[str, ...] = ()
     always: bool = False
+
+    @property
+    def function(self) -> str:
+        """The import path of its function, as "package.module:function"."""
+        return f"fadecast.tasks.{self.task.replace(':', '.task:')}"
 
     @property
     def upstream(self) -> tuple[str, ...]:
@@ -113,7 +117,7 @@ def stage_graph(settings: Settings) -> list[Stage]:
 
 def _prognoser_stage(name: str, installed: Mapping[str, EntryPoint]) -> Stage:
     others = installed.keys() - {name}
-    if installed[name].dist is None and name not in _EXTRAPOLATORS:
+    if not registry.reads_learn_errors(name):
         others.add("learn_errors")
     read = (*(f"prognosis.{field}" for field in PrognosisSettings.model_fields if field not in others), "seed")
     version = plug_in_version(installed[name])

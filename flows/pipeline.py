@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, suppress
-from dataclasses import replace
 from functools import partial
 
 from polars.exceptions import PanicException
@@ -10,7 +9,7 @@ from polars.exceptions import PanicException
 from fadecast.flows.alert_channels import Channels
 from fadecast.flows.alerts import Alerts
 from fadecast.flows.batches import Batches, local_batches, one_math_thread, usable_cores
-from fadecast.flows.graph import stage_graph, with_downstream, with_upstream
+from fadecast.flows.graph import Stage, stage_graph, with_downstream, with_upstream
 from fadecast.flows.progress import Progress
 from fadecast.flows.request import RunRequest
 from fadecast.flows.retries import with_retries
@@ -25,7 +24,7 @@ from fadecast.storage.history import drop_from_history
 from fadecast.storage.ledger import Ledger, Run
 from fadecast.storage.lock import locked
 from fadecast.storage.migrations import create_or_check, migrate
-from fadecast.storage.publish import publish, publish_failed_ingest
+from fadecast.storage.publish import Publisher
 from fadecast.storage.recovery import (
     newest_run_id,
     record_aborted_run,
@@ -93,15 +92,20 @@ def _compute_and_publish(
     forced = with_downstream(stages, request.from_stage) if request.from_stage else set()
     workers = settings.run.workers or usable_cores()
     drop_from_history(store, request.forget)
-    with _batches(request, settings, workers, progress, in_flow=launch is not call_directly) as batches:
+    publisher, to_run = Publisher(store, workers), [stage for stage in stages if stage.name in wanted]
+    with _batches(request, settings, to_run, workers, progress, in_flow=launch is not call_directly) as batches:
         runner = StageRunner(record, request, store, settings, batches, forced)
-        Scheduler(runner, wanted, launch, progress, log).run(stages, max_parallel=workers)
+
+        def load_catalog() -> None:
+            if workers > 1 and "ingest" in runner.outputs:
+                publisher.load_ahead(runner.all_tables())
+
+        Scheduler(runner, wanted, launch, progress, log).run(stages, workers, beside_last=load_catalog)
     run = runner.outcome()
     if run.stages["ingest"].succeeded:
-        tables = replace(runner.tables(run.stages), revisions=runner.revisions)
-        publishing = partial(publish, store, run, tables, workers)
+        publishing = partial(publisher.publish, run, runner.all_tables())
     else:
-        publishing = partial(publish_failed_ingest, store, run, runner.files)
+        publishing = partial(publisher.publish_failed_ingest, run, runner.files)
     with_retries("publishing", publishing, progress)
     try:
         update_latest(store)
@@ -115,11 +119,13 @@ def _compute_and_publish(
 
 
 def _batches(
-    request: RunRequest, settings: Settings, workers: int, progress: Progress, in_flow: bool
+    request: RunRequest, settings: Settings, stages: list[Stage], workers: int, progress: Progress, in_flow: bool
 ) -> AbstractContextManager[Batches]:
     store, prognosers = Store(request.store), registry.chosen(settings.prognosers)
     if not request.dask:
-        return local_batches(workers, progress, lambda: partial(prepare, Requirements.of_run(store, prognosers)))
+        return local_batches(
+            workers, progress, lambda: partial(prepare, Requirements.of_run(store, prognosers)), stages
+        )
     from fadecast.flows.dask_batches import dask_batches
 
     return dask_batches(request.dask, workers, store, prognosers, progress, in_flow)

@@ -45,10 +45,11 @@ class Scheduler:
     progress: Progress
     log: RunLog
 
-    def run(self, stages: list[Stage], max_parallel: int) -> None:
+    def run(self, stages: list[Stage], max_parallel: int, beside_last: Callable[[], None]) -> None:
         """Process all `stages`, at most `max_parallel` at a time. Their results are recorded in `runner`.
 
         A stage fails when it has been at work for longer than the time limit. Waiting for other stages does not count.
+        `beside_last` is called on this thread once the last stage has started, if that is the only one left.
         """
         waiting, pool = list(stages), ThreadPool(max_parallel)
         running: dict[str, Future[None]] = {}
@@ -60,6 +61,8 @@ class Scheduler:
                     waiting.remove(stage)
                     job = partial(contextvars.copy_context().run, self._process, stage)
                     running[stage.name] = pool.submit(stage.name, job)
+                    if not waiting and len(running) == 1:
+                        beside_last()
                 polled_at = time.monotonic()
                 wait(running.values(), _POLL_S, FIRST_COMPLETED)
                 elapsed_s = time.monotonic() - polled_at

@@ -73,6 +73,10 @@ class StageRunner:
                 files[name] = (*files.get(name, ()), self.store.objects.path(file))
         return Tables(files)
 
+    def all_tables(self) -> Tables:
+        """Return the tables of all stages that have an output so far, with what is known of their revisions."""
+        return Tables(self.tables(self.record.run.stages).files, dict(self.revisions))
+
     def outcome(self) -> Run:
         """Return the run's record as it would be if the run ended now."""
         return self.record.outcome(self.files.read("files").filter(status="rejected").height)
@@ -120,7 +124,7 @@ class StageRunner:
         )
         output, previous = context.output, context.previous
         try:
-            load_by_name(f"fadecast.tasks.{stage.task.replace(':', '.task:')}")(context, *self._arguments(stage))
+            load_by_name(stage.function)(context, *self._arguments(stage))
         finally:
             self._update_file_list(output)
         if self.is_abandoned(stage.name):

@@ -3,6 +3,7 @@
 It is no `multiprocessing` child: forking after Polars has run would hang, and spawning would run a user's script again.
 """
 
+import gc
 import os
 import pickle
 import subprocess
@@ -18,7 +19,7 @@ from typing import Any, NamedTuple
 
 from fadecast.storage.errors import FadecastError
 
-_START = f"import sys; sys.path[:] = sys.argv[3:]; from {__name__} import serve; serve(*map(int, sys.argv[1:3]))"
+_START = f"import sys; sys.path[:] = sys.argv[4:]; from {__name__} import serve; serve(*map(int, sys.argv[1:4]))"
 
 
 class NotPortableError(Exception):
@@ -39,7 +40,7 @@ class WorkerProcess:
         self._jobs, self._replies = Connection(job_in, readable=False), Connection(reply_out, writable=False)
         try:
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-c", _START, str(job_out), str(reply_in), *sys.path],
+                [sys.executable, "-P", "-c", _START, *map(str, (job_out, reply_in, gc.get_threshold()[0])), *sys.path],
                 stdin=subprocess.DEVNULL,
                 env=os.environ | dict(variables),
                 pass_fds=(job_out, reply_in),
@@ -83,8 +84,9 @@ class WorkerProcess:
         self._process.wait()
 
 
-def serve(jobs_descriptor: int, replies_descriptor: int) -> None:
-    """The worker's main loop, on the two pipes to its parent."""
+def serve(jobs_descriptor: int, replies_descriptor: int, collection_threshold: int) -> None:
+    """The worker's main loop, on the two pipes to its parent, whose garbage `collection_threshold` it takes over."""
+    gc.set_threshold(collection_threshold)
     requests: SimpleQueue[bytes] = SimpleQueue()
 
     def listen() -> None:

@@ -31,17 +31,19 @@ _WRITE_CONFIG = OFFLINE | {"storage_compatibility_version": "v1.0.0", "memory_li
 _POLL_S = 0.1  # how often the main thread wakes to handle signals
 
 
-def update_private_catalog(store: Store, tables: Tables, expected_digest: str, workers: int = 1) -> None:
+def update_private_catalog(
+    store: Store, tables: Tables, expected_digest: str, workers: int, ahead: bool = False
+) -> None:
     """Load `tables` into the private catalog of `store`: only the changes if it has the `expected_digest`, else all.
 
-    It loads `workers` tables at a time.
+    `workers` and `ahead` are as for `write_catalog`.
     """
     private = store.private_catalog
     private.parent.mkdir(parents=True, exist_ok=True)
     _wal_path(private).unlink(missing_ok=True)
     if private.exists() and file_digest(private) != expected_digest:
         private.unlink()
-    write_catalog(store, tables, private, store.scratch, workers)
+    write_catalog(store, tables, private, store.scratch, workers, ahead)
 
 
 def replace_catalog(store: Store, staged: Path) -> None:
@@ -73,23 +75,29 @@ def samples_query(store: Store, connection: duckdb.DuckDBPyConnection) -> str:
     )
 
 
-def write_catalog(store: Store, tables: Tables, database: Path, scratch: Path, workers: int = 1) -> None:
+def write_catalog(
+    store: Store, tables: Tables, database: Path, scratch: Path, workers: int = 1, ahead: bool = False
+) -> None:
     """Make the DuckDB file `database` hold `tables` and the samples of `store`, loading `workers` tables at a time.
 
-    It may spill to `scratch`. If this raises, the file may be half updated.
+    With `ahead` of publishing, it leaves the tables that have no files yet as they are. It may spill to `scratch`.
+    If this raises, the file may be half updated.
     """
     config = _WRITE_CONFIG | {"temp_directory": str(scratch / "duckdb")}
     scratch.mkdir(parents=True, exist_ok=True)
     with duckdb.connect(database, config=config) as connection:
         execute = partial(_execute, connection, workers)
         loads = _outdated_tables(connection, store, tables, Artifacts(scratch / "catalog", durable=False))
+        loads = [load for load in loads if load.paths or not ahead]
         patches = [load.patch(connection, tables.revisions) for load in loads]
         # The old tables' blocks are freed before the new ones are written, or the file would be twice the size.
         dropped = (load.target for load, patch in zip(loads, patches, strict=True) if patch is None and load.loaded)
         execute([f"begin; {' '.join(f'drop table {name};' for name in dropped)} commit; checkpoint"])
         execute([f"begin; {patch or load.whole()}; commit" for load, patch in zip(loads, patches, strict=True)])
-        view = f"create or replace view samples as {samples_query(store, connection)}"
-        steps = [*map(_record, loads), view, comments(TABLES["samples"], "view", "samples")]
+        steps = [_record(load) for load in loads]
+        if not ahead:
+            view = f"create or replace view samples as {samples_query(store, connection)}"
+            steps += [view, comments(TABLES["samples"], "view", "samples")]
         execute([f"begin; {'; '.join(steps)}; commit; checkpoint"])
 
 

@@ -10,11 +10,12 @@ import polars as pl
 from fadecast.storage.artifacts import Artifacts
 from fadecast.storage.schemas import TableSchema
 from fadecast.storage.sql_text import read_parquet, sql_literal
-from fadecast.storage.tables import Revision
+from fadecast.storage.tables import Revision, Tables
 
-# DuckDB's row group, the least that it rewrites. A smaller table is loaded whole, which keeps its rows sorted.
-_MIN_ROWS_TO_PATCH = 122_880
-_MAX_STORED_PER_LIVE_ROW = 2  # chosen: replaced rows keep their space until the table is next loaded whole
+_ROW_GROUP_ROWS = 122_880  # DuckDB's
+# Both are chosen.
+_MIN_ROWS_TO_PATCH = _ROW_GROUP_ROWS  # a smaller table is quick to load whole, which keeps its rows sorted
+_MAX_SPARE_ROW_GROUPS = 10
 
 
 @dataclass(frozen=True)
@@ -45,22 +46,29 @@ class TableLoad:
 
         `revisions` says how new files differ from earlier ones, by file name. `connection` is only read.
         """
-        if self.table.name == "rul_history" and self.loaded and self.versions[: len(self.loaded)] == self.loaded:
+        if self.table.name == "rul_history":
+            has_grown = self.loaded and self.versions[: len(self.loaded)] == self.loaded
+            if not has_grown or self._is_scattered(connection):
+                return None
             return f"insert into {self.target} by name from {read_parquet(self.paths[len(self.loaded) - 1 :])}"
         cells = self._changed_cells(revisions)
-        if cells is None or not self._is_worth_patching(connection):
+        if cells is None or self._live_rows(connection) < _MIN_ROWS_TO_PATCH or self._is_scattered(connection):
             return None
-        listed = self.scratch.path(self.scratch.put_table(pl.DataFrame({"cell_id": cells}, {"cell_id": pl.String})))
-        changed = f"where cell_id in (from {read_parquet([listed])})"
-        return f"delete from {self.target} {changed}; insert into {self.target} from {self._source} {changed}"
+        # Polars picks the rows, because a join in DuckDB may reorder them.
+        rows = self._as_source(Tables({self.table.name: tuple(self.paths)}).read(self.table.name, cells))
+        old, new = (connection.sql(f"from {source}") for source in (self.target, rows))
+        if (old.columns, old.types) != (new.columns, new.types):
+            return None
+        listed = self._as_source(pl.DataFrame({"cell_id": cells}, {"cell_id": pl.String}))
+        return f"delete from {self.target} where cell_id in (from {listed}); insert into {self.target} from {rows}"
 
     def whole(self) -> str:
         """Return the SQL that creates the table, with its comments."""
-        return f"create table {self.target} as from {self._source}; {comments(self.table, 'table', self.target)}"
+        source = read_parquet(self.paths) if self.paths else self._as_source(self.table.empty())
+        return f"create table {self.target} as from {source}; {comments(self.table, 'table', self.target)}"
 
-    @property
-    def _source(self) -> str:
-        return read_parquet(self.paths or [self.scratch.path(self.scratch.put_table(self.table.empty()))])
+    def _as_source(self, rows: pl.DataFrame) -> str:
+        return read_parquet([self.scratch.path(self.scratch.put_table(rows))])
 
     def _changed_cells(self, revisions: Mapping[str, Revision]) -> list[str] | None:
         """The only cells whose rows may differ from those loaded, or None if that is not known."""
@@ -74,12 +82,14 @@ class TableLoad:
                 cells.update(revisions[new].cells)
         return sorted(cells)
 
-    def _is_worth_patching(self, connection: duckdb.DuckDBPyConnection) -> bool:
-        [(live, stored)] = connection.execute(f"select count(*), max(rowid) from {self.target}").fetchall()
-        if live < _MIN_ROWS_TO_PATCH or stored > _MAX_STORED_PER_LIVE_ROW * live:
-            return False
-        old, new = (connection.sql(f"from {source}") for source in (self.target, self._source))
-        return (old.columns, old.types) == (new.columns, new.types)
+    def _live_rows(self, connection: duckdb.DuckDBPyConnection) -> int:
+        return int(connection.execute(f"select count(*) from {self.target}").fetchall()[0][0])
+
+    def _is_scattered(self, connection: duckdb.DuckDBPyConnection) -> bool:
+        """Whether patches waste too much space. Each adds a row group, and the rows that it replaces stay."""
+        query = f"select count(distinct row_group_id) from pragma_storage_info({sql_literal(self.target)})"
+        [(groups,)] = connection.execute(query).fetchall()
+        return bool(groups > _MAX_SPARE_ROW_GROUPS + 2 * self._live_rows(connection) / _ROW_GROUP_ROWS)
 
 
 def comments(table: TableSchema, kind: str, target: str) -> str:

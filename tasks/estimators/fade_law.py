@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.optimize import leastsq
 
 from fadecast.tasks.core.arrays import Floats
 
@@ -51,7 +52,6 @@ def fit_fade_law(life_fractions: Floats, lost: Floats) -> FadeLaw:
 
     It is least squares, with a weak penalty toward COMMON_KNEE for parameters that the curve does not determine.
     """
-    from scipy.optimize import leastsq  # slow to import, and most nights fit nothing
 
     def residuals(parameters: Floats) -> Floats:
         return np.append(

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fadecast.tasks.core.arrays import Flags, Floats, Integers
+from fadecast.tasks.core.importing import load_by_name
 from fadecast.tasks.fusion.smoothing import forward_fill, running_mean
 from fadecast.tasks.fusion.training.samples import MeasuredSample
 
@@ -148,8 +149,7 @@ def _validation_pairs(samples: Sequence[MeasuredSample], held_out: Sequence[Floa
 
 def _fit_error_size(terms: Floats, sizes: Floats) -> Floats:
     """Non-negative coefficients of `terms` that predict `sizes`, reweighted so that small errors count as large do."""
-    from scipy.optimize import nnls  # slow to import, and most nights fit nothing
-
+    nnls = load_by_name("scipy.optimize:nnls")  # slow to import, and most nights fit nothing
     expected = np.ones(len(sizes))
     for _ in range(_REWEIGHTING_ROUNDS):
         coefficients: Floats = nnls(terms / expected[:, None], sizes / expected)[0]

@@ -25,22 +25,23 @@ from fadecast.tasks.prognosis.resistance_limit import nearer_to_resistance, with
 
 _MAX_CELLS = 300  # of failed and of living cells in a history; chosen, as more cost time and add little accuracy
 _AMPLE_FAILED_CELLS = 150  # chosen: with this many, living cells add little and would force a refit every night
-_CYCLE_COLUMNS = ("cycle", "doubted", "age_days", "resistance_ratio")
+_READ = {"cycles": ("cycle", "doubted", "age_days", "resistance_ratio"), "health": ("cycle", "soh", "source")}
 _TRACK_TABLES = ("cells", "cycles", "features", "health", "faults", "withdrawn_faults", "service_cycles")
 _MIN_CELLS_TO_JUDGE_FEATURES = 5  # chosen: among fewer, one of dozens of features follows life by chance
 
 _Files = tuple[tuple[str, tuple[Path, ...]], ...]
 
 
-def usable_health(health: pl.DataFrame, cycles: pl.DataFrame) -> pl.DataFrame:
+def _usable_health(health: pl.LazyFrame, cycles: pl.LazyFrame) -> pl.DataFrame:
     """The `cell_id`, `cycle` and `soh` to forecast from.
 
     Leaves out rows of `health` that were only carried forward, and measurements that `cycles` flagged as suspected
     outliers when they arrived.
     """
-    known = health.filter(pl.col("source") != "carried", pl.col("soh").is_finite())
-    doubted = known.filter(source="measured").join(cycles.filter("doubted"), on=["cell_id", "cycle"], how="semi")
-    return known.join(doubted, on=["cell_id", "cycle"], how="anti").select("cell_id", "cycle", "soh")
+    key, known = ["cell_id", "cycle"], health.filter(pl.col("source") != "carried", pl.col("soh").is_finite())
+    if (doubted := cycles.filter("doubted").select(*key, source=pl.lit("measured")).collect()).height:
+        known = known.join(doubted.lazy(), on=[*key, "source"], how="anti")
+    return known.select(*key, "soh").collect()
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ class Fleet:
     @cached_property
     def cells(self) -> pl.DataFrame:
         """The `cells` table, sorted by cell id."""
-        return self.tables.read("cells").sort("cell_id")
+        return _cells(self._files)
 
     @cached_property
     def group_of(self) -> dict[str, str]:
@@ -115,31 +116,31 @@ class Fleet:
     def _whole_tracks(self, cell_ids: list[str], with_features: bool) -> list[Track]:
         """`cell_ids` are of one group."""
         cells, clock = self.cells.filter(among(cell_ids)), self.times[cell_ids[0]].clock
-        points, cycles = self._points(cells)
-        points = points.drop("by_resistance", strict=False)
+        points = self._points(cells).drop("by_resistance", strict=False)
         if with_features:
             points = points.join(self.tables.read("features", cell_ids), on=["cell_id", "cycle"], how="left")
         faults = pl.concat(
             [self.tables.read(name, cell_ids) for name in ("faults", "withdrawn_faults")], how="diagonal"
         )
         if clock == "days":
-            cells, points, faults = on_the_days_clock(cells, points, faults, cycles)
+            cells, points, faults = on_the_days_clock(cells, points, faults, self._rows("cycles", cells).collect())
         return build_tracks(cells, points, faults, clock)
 
-    def _points(self, cells: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-        """The values to forecast from for these rows of `cells`, and their rows of `cycles`."""
-        wanted = among(cells["cell_id"].to_list())
-        cycles = self.tables.scan("cycles").filter(wanted).select("cell_id", *_CYCLE_COLUMNS).collect()
-        health = self.tables.scan("health").filter(wanted).select("cell_id", "cycle", "soh", "source").collect()
-        points = usable_health(health, cycles)
-        return with_resistance(points, cells, cycles) if cells["eol_resistance_ratio"].count() else points, cycles
+    def _points(self, cells: pl.DataFrame) -> pl.DataFrame:
+        """The values to forecast from for these rows of `cells`."""
+        cycles = self._rows("cycles", cells)
+        points = _usable_health(self._rows("health", cells), cycles)
+        return with_resistance(points, cells, cycles.collect()) if cells["eol_resistance_ratio"].count() else points
+
+    def _rows(self, table: str, cells: pl.DataFrame) -> pl.LazyFrame:
+        return self.tables.scan(table).filter(among(cells["cell_id"].to_list())).select("cell_id", *_READ[table])
 
     @cached_property
     def limited_by_resistance(self) -> set[str]:
         """The cells that have reached their limit of resistance, or are nearer to it than to that of capacity."""
         limited = self.cells.drop_nulls("eol_resistance_ratio")
         living = limited.filter(pl.col("eol_cycle").is_null())
-        nearer = nearer_to_resistance(self._points(living)[0]) if living.height else set()
+        nearer = nearer_to_resistance(self._points(living)) if living.height else set()
         return nearer | set(limited.filter(eol_limit="resistance")["cell_id"])
 
     def failed_tracks(self, group: str, with_features: bool = False) -> list[Track]:
@@ -206,9 +207,9 @@ class Fleet:
     def _hash_cells(self, with_features: bool) -> dict[str, str]:
         sources = [
             self.tables.cell_digests("cells"),
-            self.tables.cell_digests("health", ("cycle", "soh", "source")),
+            self.tables.cell_digests("health", _READ["health"]),
             self.tables.cell_digests("service_cycles", ("cycle", "equivalent_full_cycles")),
-            self.tables.cell_digests("cycles", _CYCLE_COLUMNS),
+            self.tables.cell_digests("cycles", _READ["cycles"]),
             self.tables.cell_digests("faults", ("kind", "detected_cycle")),
             self.tables.cell_digests("withdrawn_faults", ("kind", "detected_cycle", "withdrawn_cycle")),
             self.tables.cell_digests("features") if with_features else {},
@@ -220,6 +221,11 @@ class Fleet:
 
 
 # The files never change, and every prognoser asks the same of them.
+@lru_cache(maxsize=2)
+def _cells(files: _Files) -> pl.DataFrame:
+    return Tables(dict(files)).read("cells").sort("cell_id")
+
+
 @lru_cache(maxsize=2)
 def _times(files: _Files, clock: ClockSetting) -> dict[str, CellTime]:
     tables = Tables(dict(files))

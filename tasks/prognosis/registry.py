@@ -27,6 +27,17 @@ _BUILT_IN = {
     "bp": "bp:BackPropagation",
     "rnn": "rnn:Recurrent",
 }
+_EXTRAPOLATORS = ("holt", "arima", "rs_ekf", "ls_ekf", "model_pf")  # named here, so that nothing is imported to know
+
+
+def is_built_in(name: str) -> bool:
+    """Whether `name` is that of a prognoser which comes with fadecast."""
+    return name in _BUILT_IN
+
+
+def reads_learn_errors(name: str) -> bool:
+    """Whether the setting `learn_errors` may affect the prognoser `name`. A plug-in could read it."""
+    return name in _EXTRAPOLATORS or not is_built_in(name)
 
 
 def installed() -> dict[str, EntryPoint]:

@@ -36,6 +36,14 @@ def test_a_short_run_starts_no_process(monkeypatch):
     assert psutil.Process().children() == before
 
 
+def test_work_that_is_still_to_come_starts_a_worker(monkeypatch):
+    monkeypatch.setattr(process_pool, "_START_UP_S", 60)
+    pool = ProcessPool(1, {}, lambda: os.getpid)
+    pool.expect(61)
+    assert worker_of(pool).is_running()
+    pool.close()
+
+
 def test_results_warnings_and_errors_come_back(pool):
     assert pool.run("stage", partial(os.getenv, "GIVEN")) == "yes"
     with pytest.warns(RuntimeWarning, match="overflow"):

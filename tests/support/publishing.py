@@ -2,7 +2,7 @@
 
 from fadecast.storage.ledger import Ledger, Run
 from fadecast.storage.migrations import create_or_check
-from fadecast.storage.publish import publish
+from fadecast.storage.publish import Publisher
 from fadecast.storage.recovery import newest_run_id
 from fadecast.storage.results import update_latest
 from fadecast.storage.schemas import TABLES
@@ -19,7 +19,7 @@ def publish_rows(store, **rows):
     """Publish each keyword's rows as the table of that name in a new run, and return the run."""
     create_or_check(store)
     run = Run.starting({}, after=newest_run_id(store)).model_copy(update={"status": "done"})
-    publish(store, run, stored(store, **rows))
+    Publisher(store).publish(run, stored(store, **rows))
     update_latest(store)
     Ledger(store).save_run(run)
     return run

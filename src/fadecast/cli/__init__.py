@@ -29,7 +29,7 @@ from fadecast.cli import (
 from fadecast.cli.signals import ending_on_signals
 from fadecast.storage.errors import FadecastError, UsageError
 
-_OBJECTS_PER_COLLECTION = 50_000  # at Python's default of 700, imports spend much of their time collecting
+_OBJECTS_PER_COLLECTION = 500_000  # at Python's default of 700, imports spend much of their time collecting
 
 app = typer.Typer(
     help="Health, faults and remaining life for battery fleets.",

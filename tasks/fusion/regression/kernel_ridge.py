@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import inv
 
 from fadecast.tasks.core.arrays import Floats
 from fadecast.tasks.estimators.matern import matern_kernel
@@ -47,8 +48,6 @@ def fit_kernel_ridge(
     Returns the regressor, and for each cell the one that would have been fitted without it. These need no refit: with
     P the inverse of the regularised kernel matrix, leaving out rows J takes P[:, J] P[J, J]⁻¹ w[J] off the weights w.
     """
-    from scipy.linalg import inv  # slow to import, and most nights fit nothing
-
     pooled = np.concatenate(points)
     inverse = inv(
         matern_kernel(pooled, pooled, _CONSTANT) + _RIDGE * np.eye(len(pooled)), assume_a="pos", check_finite=False

@@ -8,6 +8,7 @@ was none.
 import numpy as np
 
 from fadecast.tasks.core.arrays import Flags, Floats, Integers
+from fadecast.tasks.core.importing import load_by_name
 
 # A departure of less than this share of the cell's capacity is never flagged. Chosen.
 _TOLERANCE = 0.025
@@ -38,7 +39,6 @@ def find_spikes(cycle: Integers, capacity: Floats, bounds: Integers) -> tuple[Fl
     for cell in map(slice, bounds[:-1].tolist(), bounds[1:].tolist()):
         if jumps[cell][: cell.stop - cell.start - 1].any():
             # Most cells never jump, and then the compiler need not even be loaded.
-            from fadecast.tasks.ingest.cycles.outliers_kernel import flag_outliers
-
+            flag_outliers = load_by_name("fadecast.tasks.ingest.cycles.outliers_kernel:flag_outliers")
             flag_outliers(age[cell], values[cell], _TOLERANCE, doubted[cell], spike[cell])
     return doubted, spike

@@ -15,6 +15,8 @@ takes over to the extent that it expects a cell's life to lie outside them.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import minimize
+from scipy.special import softmax
 
 from fadecast.tasks.core.arrays import Flags, Floats, Integers
 from fadecast.tasks.prognosis.forecast import LEVELS, P50, Z_SCORES
@@ -107,8 +109,6 @@ class Stacker:
         `cells` numbers each case's cell, and a cell counts once however many cases it has. `start` has the members'
         starting weights. With no case, the `fallback` member answers alone wherever it can.
         """
-        from scipy.optimize import minimize  # slow to import, and most nights fit nothing
-
         start, usable = start / start.sum(), predictions.answered
         origin = np.tile(np.log(np.append(start, _START_WIDTHS)), (len(LIFE_STAGES), 1))
         if not usable.any():
@@ -128,7 +128,9 @@ class Stacker:
         shortest = np.where(lives > seen[0], seen[0], seen[:2][-1]) * margin[0]
         longest = np.where(lives < seen[-1], seen[-1], seen[-2:][0]) * margin[1]
         usual = float(_chance_within(predictions, fallback, shortest, longest).mean())
-        return cls(start, _softmax(found[:, :-3]), np.exp(found[:, -3:]), fallback, seen[[0, -1]] * margin, usual)
+        return cls(
+            start, softmax(found[:, :-3], axis=1), np.exp(found[:, -3:]), fallback, seen[[0, -1]] * margin, usual
+        )
 
     def support(self, predictions: MemberPredictions) -> Floats:
         """For each case, from 0 to 1: how far the fallback expects a life like those of the held-out cells."""
@@ -168,11 +170,6 @@ def _by_stage(stages: Floats, values: Floats) -> Floats:
     return np.asarray((stages[:, :, None] * values).sum(axis=1))  # not a matrix product, which rounds by batch size
 
 
-def _softmax(logits: Floats) -> Floats:
-    weights = np.exp(logits - logits.max(axis=1, keepdims=True))
-    return np.asarray(weights / weights.sum(axis=1, keepdims=True))
-
-
 def _shares(weights: Floats, given: Flags) -> Floats:
     weights = (weights + 1e-12) * given
     return np.asarray(weights / weights.sum(axis=1, keepdims=True))
@@ -196,7 +193,7 @@ def _objective(
     `flat` has, for each stage, the members' logits and then the logarithms of a, b and c.
     """
     parameters = flat.reshape(origin.shape)
-    weights, widths = _softmax(parameters[:, :-3]), np.exp(parameters[:, -3:])
+    weights, widths = softmax(parameters[:, :-3], axis=1), np.exp(parameters[:, -3:])
     unscaled, case_widths = terms.stages @ weights + 1e-12, terms.stages @ widths
     shares = _shares(unscaled, terms.given)
     quantiles, parts, departures = _stack(terms, shares, case_widths, _FIT_LEVELS)

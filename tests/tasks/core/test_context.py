@@ -7,7 +7,7 @@ import pytest
 from fadecast.flows.stage_runner import _idle_memos
 from fadecast.storage.ledger import StageOutput
 from fadecast.storage.store import Store
-from fadecast.storage.tables import Tables
+from fadecast.storage.tables import Revision, Tables
 from fadecast.tasks.core.context import StageContext
 
 ONE_BY_ONE = SimpleNamespace(workers=1, map=lambda stage, function, items: [function(item) for item in items])
@@ -54,6 +54,15 @@ def test_only_changed_and_new_cells_are_computed_and_the_table_stays_in_order(ni
     table = nights.update({"a": 1, "b": 2, "c": 1, "d": 2})
     assert nights.batches == [["b", "d"]]
     assert table.rows() == [(cell, n, x) for cell, x in zip("abcd", (1, 2, 1, 2), strict=True) for n in (1, 2)]
+
+
+def test_a_revision_names_the_changed_cells_unless_one_has_left(nights):
+    nights.update({"a": 1, "b": 1})
+    nights.update({"a": 1, "b": 2, "c": 1})
+    before, now = (output.tables["features"] for output in (nights.context.previous, nights.context.output))
+    assert nights.context.revisions == {now: Revision(before, ["b", "c"])}
+    nights.update({"a": 1, "b": 3})
+    assert nights.context.revisions == {}
 
 
 def test_with_no_change_the_same_files_are_kept(nights):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fadecast.storage.errors import InputError
+from fadecast.tasks.core.importing import load_by_name
 from fadecast.tasks.ingest.readers.formats.binary_format import BinaryFormat
 from fadecast.tasks.ingest.readers.formats.nasa_operations import SIGNALS, Operation, recording, start_time
 from fadecast.tasks.ingest.reading_settings import ReadingSettings
@@ -17,15 +18,13 @@ _OTHER_LAYOUT = "it is a MATLAB file, but not laid out as NASA's battery data; e
 
 
 def _read(path: Path, _settings: ReadingSettings) -> Recording:
-    from scipy.io import loadmat
-    from scipy.io.matlab import MatReadError
-
+    matlab = load_by_name("scipy.io.matlab")
     try:
         with path.open("rb") as file:
-            variables = loadmat(file, simplify_cells=True)
+            variables = matlab.loadmat(file, simplify_cells=True)
     except NotImplementedError:  # version 7.3, which is HDF5
         raise InputError(_OTHER_LAYOUT) from None
-    except (MatReadError, OSError, ValueError, TypeError, IndexError, zlib.error) as error:
+    except (matlab.MatReadError, OSError, ValueError, TypeError, IndexError, zlib.error) as error:
         raise InputError(f"the MATLAB file is damaged or unfinished ({error}); copy it again") from None
     try:
         cells = {
