@@ -27,7 +27,7 @@ OFFLINE: dict[str, str | bool | int | float | list[str]] = {
 }
 # This storage version lets every client from DuckDB 1.0 on open the file. The memory limit is chosen. Vacuuming would
 # rewrite rows that did not change.
-_WRITE_CONFIG = OFFLINE | {"storage_compatibility_version": "v1.0.0", "memory_limit": "1GB", "max_vacuum_tasks": 0}
+_WRITE_CONFIG = OFFLINE | {"storage_compatibility_version": "v1.0.0", "memory_limit": "1GB", "max_vacuum_tasks": "0"}
 _POLL_S = 0.1  # how often the main thread wakes to handle signals
 
 

@@ -85,5 +85,6 @@ def save_backtests(context: StageContext, parts: Sequence[pl.DataFrame], alpha: 
     results = pl.concat([pl.DataFrame(schema=RESULT_SCHEMA), *parts]).sort("cell_id", "prognoser", "as_of_cycle")
     for name in ("backtests", "backtest_quantiles"):
         context.save(name, results.select(TABLES[name].schema.names()))
-    context.save("comparison", comparison(results, alpha))
+    key = (context.output.tables["backtests"], context.output.tables["backtest_quantiles"], alpha)
+    context.save("comparison", context.remember_table(key, partial(comparison, results, alpha)))
     context.save("calibration", calibration(results))

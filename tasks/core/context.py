@@ -1,20 +1,18 @@
 """The stage context: gives a stage its input tables, and stores its output, recomputing only the cells that changed."""
 
-import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from io import BytesIO
-from pathlib import Path
 from threading import Event
 from typing import Protocol, TypeVar
 
 import numpy as np
 import polars as pl
 
-from fadecast.storage.artifacts import Artifacts, scan_file
+from fadecast.storage.artifacts import Artifacts
 from fadecast.storage.checked_files import read_checked, write_checked
 from fadecast.storage.digest import digest
 from fadecast.storage.io_errors import is_disk_full, is_transient
@@ -23,15 +21,12 @@ from fadecast.storage.schemas import TABLES
 from fadecast.storage.store import Store
 from fadecast.storage.tables import Revision, Tables, among
 from fadecast.tasks.core.arrays import NamedArrays
+from fadecast.tasks.core.cell_batches import ComputeCells, compute_batch, merge, split
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-# Takes a batch of cell ids and returns their rows, by table name. It may run on another machine, so it must pickle.
-ComputeCells = Callable[[list[str]], Mapping[str, pl.DataFrame]]
 
 STAGE_ERRORS = (Exception, SystemExit, pl.exceptions.PanicException)  # what a faulty stage or plug-in can raise
-
-_MAX_BATCH_ROWS = 3_000_000  # input rows; chosen to be a few hundred megabytes of samples
 
 
 class BatchRunner(Protocol):
@@ -152,9 +147,10 @@ class StageContext:
         stale = [cell for cell, key in salted.items() if self._stored_keys.get(cell) != key]
         current = sorted(keys.keys() - set(stale))
         earlier = self._reusable_tables if current else {}
-        parts, batches = Artifacts(self.store.scratch / self.stage, False), list(self._split(stale, input_rows or {}))
-        spill = parts if len(batches) > self.batches.workers else None  # all of them might not fit in memory
-        written = self.map(partial(_compute_batch, spill, fit(stale)), batches)
+        batches = list(split(stale, self.batch_cells, self.batches.workers, input_rows or {}))
+        fits_in_memory = len(batches) <= self.batches.workers
+        spill = None if fits_in_memory else Artifacts(self.store.scratch / self.stage, durable=False)
+        written = self.map(partial(compute_batch, spill, fit(stale)), batches)
         self.cells_computed = len(stale)
         self.output.cell_tables = sorted(set(earlier).union(*written) - {"cell_keys"})
         for name in self.output.cell_tables:
@@ -163,7 +159,7 @@ class StageContext:
                 continue
             fresh = [rows[name] for rows in written if name in rows]
             kept = self.store.objects.scan(earlier[name]).filter(among(current)) if name in earlier else None
-            self.save(name, _merge(kept, fresh))
+            self.save(name, merge(kept, fresh))
             if name in earlier and keys.keys() >= self._stored_keys.keys():
                 self.revisions[self.output.tables[name]] = Revision(earlier[name], stale)
         self.save("cell_keys", pl.DataFrame([[*salted], [*salted.values()]], TABLES["cell_keys"].schema, orient="col"))
@@ -212,40 +208,3 @@ class StageContext:
         if not self._reusable_tables:
             return {}
         return dict(self.store.objects.scan(self._reusable_tables["cell_keys"]).collect().iter_rows())
-
-    def _split(self, cells: list[str], input_rows: Mapping[str, int]) -> Iterator[list[str]]:
-        # Equal batches, as many for each worker, so that none waits for the last.
-        workers = self.batches.workers
-        size = math.ceil(len(cells) / max(workers * math.ceil(len(cells) / self.batch_cells / workers), 1))
-        batch: list[str] = []
-        rows = 0
-        for cell in cells:
-            if batch and (len(batch) == size or rows + input_rows.get(cell, 0) > _MAX_BATCH_ROWS):
-                yield batch
-                batch, rows = [], 0
-            batch.append(cell)
-            rows += input_rows.get(cell, 0)
-        if batch:
-            yield batch
-
-
-def _compute_batch(spill: Artifacts | None, compute: ComputeCells, cells: list[str]) -> dict[str, pl.DataFrame | Path]:
-    """The rows of `cells` by table: in files of `spill`, or without that in memory."""
-    tables = {name: _by_cell(TABLES[name].conform(rows)) for name, rows in compute(cells).items()}
-    return {name: spill.path(spill.put_table(rows)) if spill else rows for name, rows in tables.items()}
-
-
-def _by_cell(rows: pl.DataFrame) -> pl.DataFrame:
-    return rows if rows["cell_id"].is_sorted() else rows.sort("cell_id", maintain_order=True)
-
-
-def _merge(kept: pl.LazyFrame | None, fresh: Iterable[pl.DataFrame | Path]) -> pl.LazyFrame:
-    """Merge the kept and the new rows in order of cell id. Both are sorted already, so the merge can stream."""
-    sides = [kept] if kept is not None else []
-    if batches := [scan_file(rows) if isinstance(rows, Path) else rows.lazy() for rows in fresh]:
-        sides.append(pl.concat(batches, how="diagonal_relaxed"))
-    if len(sides) == 1:
-        return sides[0]
-    shape = pl.concat([side.head(0) for side in sides], how="diagonal_relaxed")
-    first, second = (pl.concat([shape, side], how="diagonal_relaxed") for side in sides)
-    return first.merge_sorted(second, "cell_id", maintain_order=True)

@@ -9,9 +9,9 @@ _MEDIAN_ROWS = 5  # chosen: removes a glitch of up to two rows
 _MIN_HOLD_ROWS = 5  # chosen: how long a value outlives a signal that had no gaps before
 
 
-def running_median(values: Floats, width: int = _MEDIAN_ROWS) -> Floats:
-    """The median of the last `width` of `values` at each row, or of all so far where there are fewer."""
-    return running_quantile(values, width)
+def running_median(values: Floats) -> Floats:
+    """`values` without glitches: the median of the last five at each row, or of all so far where there are fewer."""
+    return running_quantile(values, _MEDIAN_ROWS)
 
 
 def running_mean(values: Floats, widths: Integers | int) -> Floats:
@@ -25,7 +25,7 @@ def running_mean(values: Floats, widths: Integers | int) -> Floats:
 def baseline(cycle: Integers, values: Floats, baseline_cycles: int) -> Floats:
     """At each row, the median of those `values` seen so far whose `cycle` is among the first `baseline_cycles`."""
     count = int(np.searchsorted(cycle, cycle[0] + baseline_cycles))
-    return running_median(values[:count], count)[np.minimum(np.arange(len(values)), count - 1)]
+    return running_quantile(values[:count], count)[np.minimum(np.arange(len(values)), count - 1)]
 
 
 def last_known_row(known: Flags) -> Integers:

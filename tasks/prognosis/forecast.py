@@ -88,4 +88,4 @@ def trajectory_grid(longest_life: float) -> Floats:
     """Up to `TRAJECTORY_POINTS` whole numbers of cycles ahead, evenly spread from 1 to `longest_life`."""
     if longest_life <= TRAJECTORY_POINTS:
         return np.arange(1.0, np.ceil(max(longest_life, 1)) + 1)
-    return np.ceil(1 + (longest_life - 1) * np.arange(TRAJECTORY_POINTS) / (TRAJECTORY_POINTS - 1))
+    return np.asarray(np.ceil(1 + (longest_life - 1) * np.arange(TRAJECTORY_POINTS) / (TRAJECTORY_POINTS - 1)))

@@ -8,7 +8,8 @@ import polars as pl
 
 from fadecast.storage.digest import digest
 from fadecast.tasks.core.arrays import NamedArrays
-from fadecast.tasks.core.context import ComputeCells, StageContext
+from fadecast.tasks.core.cell_batches import ComputeCells
+from fadecast.tasks.core.context import StageContext
 from fadecast.tasks.prognosis import registry
 from fadecast.tasks.prognosis.fleet import Fleet, tracks_key
 from fadecast.tasks.prognosis.forecast_tables import forecast_tables

@@ -171,7 +171,7 @@ def _index(role: Role, alternatives: str) -> dict[str, tuple[int, Unit | None]]:
             known.setdefault(name, (rank, role_units.get(heading_key(implied) or split_heading(spelling)[1] or name)))
         for written, unit in role_units.items():
             known.setdefault(name + written, (rank, unit))
-            known.setdefault(_key_ignoring_numbers(name + written), (rank, unit))
+            known.setdefault(_ignoring_numbers(name + written), (rank, unit))
             if role == "temperature":
                 known.setdefault(name + written + "1", (rank, unit))
     return known
@@ -179,5 +179,8 @@ def _index(role: Role, alternatives: str) -> dict[str, tuple[int, Unit | None]]:
 
 @lru_cache(maxsize=CACHED_HEADINGS)
 def _key_ignoring_numbers(heading: str) -> str:
-    key = heading_key(heading)
+    return _ignoring_numbers(heading_key(heading))
+
+
+def _ignoring_numbers(key: str) -> str:
     return key if key.startswith(("cycle", "step", "capacity")) else re.sub(r"\d+", "1", key)

@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
-import numpy as np
 import polars as pl
 
 from fadecast.storage.errors import InputError
@@ -18,6 +17,14 @@ from fadecast.tasks.ingest.readers.columns.layout import (
 from fadecast.tasks.ingest.readers.columns.rating_headings import LIMIT_SOH, RATINGS
 from fadecast.tasks.ingest.readers.columns.table_format import Role
 from fadecast.tasks.ingest.readers.cycle_tables import ages, keys
+from fadecast.tasks.ingest.readers.cycle_tables.amounts import (
+    AMOUNTS,
+    CAPACITY,
+    as_amounts,
+    in_si,
+    matching_unit,
+    unit_of_capacity,
+)
 from fadecast.tasks.ingest.readers.cycle_tables.ratings import one_value_per_cell, rating_columns
 from fadecast.tasks.ingest.readers.tables.table import LINE, RawTable, as_text, without_totals
 from fadecast.tasks.ingest.readers.text import units
@@ -36,24 +43,14 @@ from fadecast.tasks.ingest.readers.text.units import Unit
 from fadecast.tasks.ingest.reading_settings import ReadingSettings
 from fadecast.tasks.ingest.recording import AGE_TABLE, CYCLE_COLUMNS, Recording
 
-CAPACITY = "discharge_capacity_ah"
 LABELS: tuple[Role, ...] = ("cycle", "cell_id", "timestamp", "state")
 ORDERED_BY: dict[Role, str] = {"cycle": "cycle number", "age": "age", "timestamp": "date"}
-AMOUNTS: dict[Role, str] = {
-    "charge_capacity": "charge_capacity_ah",
-    "discharge_energy": "discharge_energy_wh",
-    "charge_energy": "charge_energy_wh",
-}
 NOT_MEASURED = re.compile(r"|unnamed_\d+|index|level_0|row|row_number|source_cycle")
 # These tell a cell's future, which no estimate may see.
 FUTURE_COLUMNS = re.compile(
     r"(^|_)(rul|eol|remaining_(useful_life|life|cycles)|cycle_life|cycles_to_\w+|lifetime)(_|$)"
 )
-# These thresholds are chosen, not fitted.
-FIRST_CYCLES = 5  # a capacity with no unit is sized by the largest of this many first values
-RELATIVE_START_TOLERANCE = 0.03  # a relative capacity starts within this share of 1
-MAX_SHARE = 5  # a relative capacity that starts higher is in percent
-MIN_STEADY_SHARE = 0.7  # a column is cumulative if more of its increments than this are within 25 % of their median
+RELATIVE_START_TOLERANCE = 0.03  # chosen: a relative capacity starts within this share of 1
 
 
 @dataclass(frozen=True)
@@ -114,13 +111,13 @@ def read_cycles(table: RawTable, layout: Layout, settings: ReadingSettings) -> R
     if "cell_id" in columns and (names := keys.cell_names(raw, columns["cell_id"], cycles, notes)) is not None:
         rows = rows.select(names.alias("cell_id"), pl.all())
         origins.insert(0, f"cell_id: {columns['cell_id'].heading!r}")
-    unit = _capacity_unit(rows, role, capacity, settings, notes)
-    rows = rows.with_columns(_in_si(rows[CAPACITY], unit))
+    unit = unit_of_capacity(rows, role, capacity, settings, notes)
+    rows = rows.with_columns(in_si(rows[CAPACITY], unit))
     origins.append(f"{CAPACITY}: {capacity.heading!r} in {unit.name}")
     for amount, column in amounts.items():
         values, labelled = loaded.quantities(column, UNITS_OF[amount])
-        own = labelled.unit or _matching_unit(unit, amount)
-        rows = rows.with_columns(_in_si(values, own).alias(AMOUNTS[amount]))
+        own = labelled.unit or matching_unit(unit, amount)
+        rows = rows.with_columns(in_si(values, own).alias(AMOUNTS[amount]))
         origins.append(f"{AMOUNTS[amount]}: {column.heading!r} in {own.name}")
     if dates is not None:
         if dates.null_count() < len(dates) or order == "timestamp":
@@ -142,7 +139,7 @@ def read_cycles(table: RawTable, layout: Layout, settings: ReadingSettings) -> R
     rows = rows.with_columns(features)
     if order != "cycle":
         rows = ages.numbered_by_age(rows, columns[order].heading, notes)
-    rows = _as_amounts(keys.one_row_per_cycle(rows, notes), notes)
+    rows = as_amounts(keys.one_row_per_cycle(rows, notes), notes)
     relative = unit in units.SHARE.values()
     return Recording(
         "cycle_table" if order == "cycle" else AGE_TABLE,
@@ -242,43 +239,6 @@ def _load(
     return _Loaded(raw, mark, notes)
 
 
-def _capacity_unit(
-    rows: pl.DataFrame, role: Role, column: FileColumn, settings: ReadingSettings, notes: list[str]
-) -> Unit:
-    if column.unit in units.SPECIFIC_CAPACITY.values() and column.unit:
-        notes.append(units.specific_note(column.heading, column.unit))
-    if column.unit:
-        return column.unit
-    if role != "relative_capacity" and settings.capacity_unit:
-        return units.named(units.CAPACITY, settings.capacity_unit) or units.PERCENT
-    measured = rows.drop_nulls(CAPACITY).sort("cycle")
-    by_cell = measured.group_by("cell_id" if "cell_id" in rows else pl.lit(0))
-    starts = by_cell.agg(first=pl.first(CAPACITY), usual=pl.col(CAPACITY).abs().head(FIRST_CYCLES).max())
-    usual = float(starts.select(pl.median("usual").fill_null(1)).item())
-    if role == "relative_capacity":
-        unit = units.PERCENT if usual > MAX_SHARE else units.SHARE["1"]
-    elif starts.height and (starts["first"] == 100).all():
-        unit = units.PERCENT
-    elif starts.height > 1 and (starts["first"] == 1).all():
-        unit = units.SHARE["1"]
-    else:
-        unit = units.CAPACITY["mah" if units.is_in_mah(usual, column.heading, "capacity_unit") else "ah"]
-    advice = "" if role == "relative_capacity" else "; set ingest.capacity_unit if that is wrong"
-    notes.append(f"Capacity has no unit, starts near {usual:.4g}, and was taken to be in {unit.name}{advice}.")
-    return unit
-
-
-def _matching_unit(capacity_unit: Unit, role: Role) -> Unit:
-    """An amount with no unit goes with the capacity: mWh beside mAh."""
-    prefix = "m" if capacity_unit.name.startswith("mAh") else ""
-    return units.CAPACITY[prefix + "ah"] if role == "charge_capacity" else units.ENERGY[prefix + "wh"]
-
-
-def _in_si(values: pl.Series, unit: Unit) -> pl.Series:
-    """Rounded, so that 1070.7 mAh is the very number that 1.0707 Ah is."""
-    return values if unit.factor == 1 else (values * unit.factor).round_sig_figs(15)
-
-
 def _ratings(
     loaded: _Loaded, columns: dict[str, FileColumn], cells: pl.Series | None, capacity_unit: Unit, origins: list[str]
 ) -> pl.DataFrame:
@@ -289,9 +249,7 @@ def _ratings(
         elif name == LIMIT_SOH:
             values[name] = loaded.numbers(column)
         else:
-            values[name] = _in_si(
-                loaded.numbers(column), column.unit or _matching_unit(capacity_unit, "charge_capacity")
-            )
+            values[name] = in_si(loaded.numbers(column), column.unit or matching_unit(capacity_unit, "charge_capacity"))
     ratings = one_value_per_cell(values, cells)
     for name, column in columns.items():
         if name in ratings:
@@ -327,25 +285,3 @@ def _features(loaded: _Loaded, headings: dict[int, str], origins: list[str]) -> 
             features[name] = values.alias(name)
             origins.append(f"{name}: {heading!r}")
     return list(features.values())
-
-
-def _as_amounts(rows: pl.DataFrame, notes: list[str]) -> pl.DataFrame:
-    """Some tables write what is taken out as negative, and some cyclers' summaries add up from cycle to cycle."""
-    for name in (CAPACITY, *AMOUNTS.values()):
-        if name not in rows:
-            continue
-        if (rows[name] < 0).any() and (rows[name] <= 0).all():
-            notes.append(f"{name} is negative throughout, so its sign was dropped.")
-            rows = rows.with_columns(pl.col(name).abs())
-        if "cell_id" not in rows and _accumulates(rows["cycle"], rows[name]):
-            notes.append(f"{name} adds up from cycle to cycle, so each cycle's own gain was taken.")
-            rows = rows.with_columns(pl.col(name).diff().fill_null(pl.col(name)))
-    return rows
-
-
-def _accumulates(cycles: pl.Series, values: pl.Series) -> bool:
-    if len(values) < 3 or values.has_nulls() or not values.is_sorted() or (cycles.diff() != 1).any():
-        return False
-    increments = np.diff(values.to_numpy())
-    usual = np.median(increments)
-    return bool(usual > values[0] / 2 and np.mean(np.abs(increments - usual) < usual / 4) > MIN_STEADY_SHARE)
