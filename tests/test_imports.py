@@ -101,4 +101,7 @@ def test_apart_from_ingest_a_stage_writes_only_from_its_task():
         return name.startswith(("fadecast.storage", "fadecast.tasks.core.context")) and not name.startswith(READ_ONLY)
 
     writers = {path for path, _ in importing("tasks", can_write) if not path.startswith("tasks/ingest/")}
-    assert {path for path in writers if not path.endswith("/task.py")} == {"tasks/core/context.py"}
+    assert {path for path in writers if not path.endswith("/task.py")} == {
+        "tasks/core/context.py",
+        "tasks/core/cell_batches.py",
+    }

@@ -110,10 +110,17 @@ def test_the_backtest_is_redone_only_when_the_history_changes(mature):
 
 @pytest.mark.parametrize("observed", [{"failed_share": 0.2}, {"age": 252}], ids=["staggered", "same age"])
 def test_intervals_hold_when_only_the_weakest_cells_have_failed(tmp_path, observed):
-    fleet = simulate_fleet(FleetPlan(cells=100, typical_life=300, seed=1, **observed))
-    assert 0.1 <= fleet.true_lives()["failed"].mean() <= 0.3
-    run(fleet.cycle_table(), tmp_path)
-    assert coverage(living_forecasts(fleet, tmp_path)) >= 0.85
+    forecasts = []
+    for seed in (1, 2, 3):  # one fleet's coverage varies by 0.04 either way
+        fleet, folder = (
+            simulate_fleet(FleetPlan(cells=100, typical_life=300, seed=seed, **observed)),
+            tmp_path / str(seed),
+        )
+        assert 0.1 <= fleet.true_lives()["failed"].mean() <= 0.3
+        folder.mkdir()
+        run(fleet.cycle_table(), folder)
+        forecasts.append(living_forecasts(fleet, folder))
+    assert coverage(pl.concat(forecasts)) >= 0.85
 
 
 @pytest.mark.parametrize("knees", [True, False])

@@ -36,7 +36,7 @@ class Lab:
     def __init__(self, root, monkeypatch):
         self.folder, self.store, self.read = root / "lab", root / "store", []
         self.folder.mkdir()
-        monkeypatch.setattr(pipeline, "publish", lambda *_: None)  # it would take most of these tests' time
+        monkeypatch.setattr(pipeline.Publisher, "publish", lambda *_: None)  # it would take most of these tests' time
         read_file = source_reader.read_file
         monkeypatch.setattr(
             source_reader, "read_file", lambda path, how: self.read.append(path.name) or read_file(path, how)
