@@ -96,14 +96,14 @@ def _compute_and_publish(
     with _batches(request, settings, to_run, workers, progress, in_flow=launch is not call_directly) as batches:
         runner = StageRunner(record, request, store, settings, batches, forced)
 
-        def load_catalog() -> None:
+        def load_catalog(ended: list[str]) -> None:
             if workers > 1 and "ingest" in runner.outputs:
-                publisher.load_ahead(runner.all_tables())
+                publisher.load_ahead(runner.tables(ended, with_revisions=True))
 
-        Scheduler(runner, wanted, launch, progress, log).run(stages, workers, beside_last=load_catalog)
+        Scheduler(runner, wanted, launch, progress, log).run(stages, workers, meanwhile=load_catalog)
     run = runner.outcome()
     if run.stages["ingest"].succeeded:
-        publishing = partial(publisher.publish, run, runner.all_tables())
+        publishing = partial(publisher.publish, run, runner.tables(run.stages, with_revisions=True))
     else:
         publishing = partial(publisher.publish_failed_ingest, run, runner.files)
     with_retries("publishing", publishing, progress)

@@ -45,11 +45,11 @@ class Scheduler:
     progress: Progress
     log: RunLog
 
-    def run(self, stages: list[Stage], max_parallel: int, beside_last: Callable[[], None]) -> None:
+    def run(self, stages: list[Stage], max_parallel: int, meanwhile: Callable[[list[str]], None]) -> None:
         """Process all `stages`, at most `max_parallel` at a time. Their results are recorded in `runner`.
 
         A stage fails when it has been at work for longer than the time limit. Waiting for other stages does not count.
-        `beside_last` is called on this thread once the last stage has started, if that is the only one left.
+        When stages queue, and when the last has started, this thread calls `meanwhile` with those that have ended.
         """
         waiting, pool = list(stages), ThreadPool(max_parallel)
         running: dict[str, Future[None]] = {}
@@ -57,12 +57,13 @@ class Scheduler:
         try:
             while waiting or running:
                 unfinished = {*running, *(stage.name for stage in waiting)}
-                for stage in [stage for stage in waiting if unfinished.isdisjoint(stage.upstream)]:
+                ready = [stage for stage in waiting if unfinished.isdisjoint(stage.upstream)]
+                for stage in ready:
                     waiting.remove(stage)
                     job = partial(contextvars.copy_context().run, self._process, stage)
                     running[stage.name] = pool.submit(stage.name, job)
-                    if not waiting and len(running) == 1:
-                        beside_last()
+                if ready and (len(running) > max_parallel or not waiting):
+                    meanwhile([stage.name for stage in stages if stage.name not in unfinished])
                 polled_at = time.monotonic()
                 wait(running.values(), _POLL_S, FIRST_COMPLETED)
                 elapsed_s = time.monotonic() - polled_at

@@ -65,17 +65,13 @@ class StageRunner:
     _abandoned: defaultdict[str, Event] = field(default_factory=lambda: defaultdict(Event))
     _lock: Lock = field(default_factory=Lock)
 
-    def tables(self, stages: Iterable[str]) -> Tables:
-        """Return the tables written by the named `stages`. Stages that have no output in this run are left out."""
+    def tables(self, stages: Iterable[str], with_revisions: bool = False) -> Tables:
+        """Return the tables of those `stages` that have an output in this run, and `with_revisions` if asked."""
         files: dict[str, tuple[Path, ...]] = {}
         for stage in stages:
             for name, file in self.outputs[stage].tables.items() if stage in self.outputs else ():
                 files[name] = (*files.get(name, ()), self.store.objects.path(file))
-        return Tables(files)
-
-    def all_tables(self) -> Tables:
-        """Return the tables of all stages that have an output so far, with what is known of their revisions."""
-        return Tables(self.tables(self.record.run.stages).files, dict(self.revisions))
+        return Tables(files, dict(self.revisions) if with_revisions else {})
 
     def outcome(self) -> Run:
         """Return the run's record as it would be if the run ended now."""

@@ -23,12 +23,9 @@ class Publisher:
 
     def load_ahead(self, tables: Tables) -> None:
         """Load `tables` into the private catalog, so that publishing has less to do. That also reports any error."""
-        store, previous = self._store, last_publication(self._store)
         with suppress(OSError, duckdb.Error):
-            update_private_catalog(
-                store, tables, previous.catalog_digest if previous else "", self._workers, ahead=True
-            )
-            self._loaded_ahead = file_digest(store.private_catalog)
+            self._load(tables, ahead=True)
+            self._loaded_ahead = file_digest(self._store.private_catalog)
 
     def publish(self, run: Run, tables: Tables) -> None:
         """Add the forecasts of `run` to the history, and make its `tables` the catalog and the latest results.
@@ -65,6 +62,10 @@ class Publisher:
             earlier_sample_packs=previous.sample_packs if previous else [],
         )
         tables = Tables({**files, "rul_history": history_files(store)}, tables.revisions)
-        expected_digest = self._loaded_ahead or (previous.catalog_digest if previous else "")
-        update_private_catalog(store, tables, expected_digest, self._workers)
+        self._load(tables, ahead=False)
         replace_catalog(store, write_results(store, publication, tables, previous) / STAGED_CATALOG)
+
+    def _load(self, tables: Tables, ahead: bool) -> None:
+        previous = last_publication(self._store)
+        expected_digest = self._loaded_ahead or (previous.catalog_digest if previous else "")
+        update_private_catalog(self._store, tables, expected_digest, self._workers, ahead)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import leastsq
+import scipy  # which loads scipy.optimize only when it is used; most nights fit nothing
 
 from fadecast.tasks.core.arrays import Floats
 
@@ -58,5 +58,7 @@ def fit_fade_law(life_fractions: Floats, lost: Floats) -> FadeLaw:
             FadeLaw(parameters).lost(life_fractions) - lost, _PRIOR_WEIGHT * (parameters - COMMON_KNEE.parameters)
         )
 
-    fits = [leastsq(residuals, start.parameters, full_output=True)[0] for start in (COMMON_KNEE, STRAIGHT)]
+    fits = [
+        scipy.optimize.leastsq(residuals, start.parameters, full_output=True)[0] for start in (COMMON_KNEE, STRAIGHT)
+    ]
     return FadeLaw(min(fits, key=lambda parameters: float(np.sum(residuals(parameters) ** 2))))

@@ -16,7 +16,7 @@ import numpy as np
 from numba import njit
 
 from fadecast.tasks.core.arrays import Floats
-from fadecast.tasks.estimators.vector_math import decay
+from fadecast.tasks.estimators.vector_math import decay, dot
 
 _LANES = 16  # the slots are a multiple of this, so that vector instructions leave no remainder
 
@@ -67,8 +67,8 @@ def _slide(inputs: Floats, targets: Floats, gamma: float, width: float, window: 
         _add_solution(solved, inverse, pruned, column)
         _add_product(remainder, matrix, solved, -1.0)
         _add_solution(solved, inverse, pruned, remainder)
-        scale = 1 / math.sqrt(1 + 1 / gamma - _dot(column, solved))
-        one, target = (1 - _dot(column, of_ones)) * scale, (targets[k] - _dot(column, of_targets)) * scale
+        scale = 1 / math.sqrt(1 + 1 / gamma - dot(column, solved))
+        one, target = (1 - dot(column, of_ones)) * scale, (targets[k] - dot(column, of_targets)) * scale
         solved[slot], column[slot] = -1.0, 1 + 1 / gamma
         for i in range(size):
             solved[i] *= scale
@@ -83,14 +83,14 @@ def _slide(inputs: Floats, targets: Floats, gamma: float, width: float, window: 
         if k + delay < len(targets):
             bias = _total(of_targets) / _total(of_ones)
             _kernel_column(held, inputs, k + delay, width, column)
-            predicted[k + delay] = _dot(column, of_targets) + bias * (1 - _dot(column, of_ones))
+            predicted[k + delay] = dot(column, of_targets) + bias * (1 - dot(column, of_ones))
     return predicted
 
 
 @njit(nogil=True, cache=True, fastmath={"contract"})
 def _add_solution(total: Floats, inverse: Floats, pruned: Floats, right: Floats) -> None:
     _add_product(total, inverse, right, 1.0)
-    along = _dot(pruned, right)
+    along = dot(pruned, right)
     for i in range(len(total)):
         total[i] -= along * pruned[i]
 
@@ -123,14 +123,6 @@ def _kernel_column(held: Floats, inputs: Floats, row: int, width: float, column:
     rate = 0.5 / width
     for i in range(len(column)):
         column[i] = decay(column[i] * rate)
-
-
-@njit(nogil=True, cache=True, fastmath={"contract", "reassoc"})
-def _dot(first: Floats, second: Floats) -> float:
-    total = 0.0
-    for i in range(len(first)):
-        total += first[i] * second[i]
-    return total
 
 
 @njit(nogil=True, cache=True, fastmath={"reassoc"})

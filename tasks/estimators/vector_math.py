@@ -1,4 +1,4 @@
-"""Exponentials as plain arithmetic, which the compiler turns into vector instructions. A call to `exp` prevents that.
+"""Exponentials and products as plain arithmetic, which the compiler turns into vector instructions, unlike `exp`.
 
 Numba's cache does not see an edit here in the kernels of other files, so delete their `__pycache__` after one.
 """
@@ -24,6 +24,15 @@ def decay(x: float) -> float:
     for _ in range(_SQUARINGS):
         result *= result
     return 0.0 if x > _MAX_DECAY else result
+
+
+@njit(nogil=True, cache=True, fastmath={"contract", "reassoc"})
+def dot(first: Floats, second: Floats) -> float:
+    """Return the inner product of the short vectors `first` and `second`, for which a call to BLAS costs more."""
+    total = 0.0
+    for i in range(len(first)):
+        total += first[i] * second[i]
+    return total
 
 
 def sigmoid(values: Floats) -> Floats:

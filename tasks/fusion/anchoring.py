@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import scipy  # which loads scipy.optimize only when it is used; most nights fit nothing
 
 from fadecast.tasks.core.arrays import Flags, Floats, Integers
-from fadecast.tasks.core.importing import load_by_name
 from fadecast.tasks.fusion.smoothing import forward_fill, running_mean
 from fadecast.tasks.fusion.training.samples import MeasuredSample
 
@@ -149,10 +149,9 @@ def _validation_pairs(samples: Sequence[MeasuredSample], held_out: Sequence[Floa
 
 def _fit_error_size(terms: Floats, sizes: Floats) -> Floats:
     """Non-negative coefficients of `terms` that predict `sizes`, reweighted so that small errors count as large do."""
-    nnls = load_by_name("scipy.optimize:nnls")  # slow to import, and most nights fit nothing
     expected = np.ones(len(sizes))
     for _ in range(_REWEIGHTING_ROUNDS):
-        coefficients: Floats = nnls(terms / expected[:, None], sizes / expected)[0]
+        coefficients: Floats = scipy.optimize.nnls(terms / expected[:, None], sizes / expected)[0]
         coefficients[0] = max(coefficients[0], _MIN_ERROR)
         expected = terms @ coefficients
     return coefficients

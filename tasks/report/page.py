@@ -3,6 +3,7 @@
 import base64
 import hashlib
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path, PurePath
 
 import jinja2
@@ -68,10 +69,7 @@ class Page:
         script, libraries = "\n".join([*shared, *views, _asset("main.js")]), "\n".join(map(_asset, _LIBRARIES))
         style = _asset("report.css")
         rejected = self.tables.read("files").filter(status="rejected").sort("path")
-        environment = jinja2.Environment(
-            autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
-        )
-        return environment.from_string(_asset("report.html")).render(
+        return _template().render(
             run=self.run,
             settings=self.settings,
             stages=[stage for stage in self.run.stages.values() if stage.stage != "report"],
@@ -135,6 +133,14 @@ class Page:
         ]
         newest = pl.concat(runs).drop_nulls("forecast_age").unique(["cell_id", "forecast_age"], keep="last")
         return as_series(newest.sort("forecast_age"), ["cell_id"], 1)
+
+
+@cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
+    )
+    return environment.from_string(_asset("report.html"))
 
 
 def _asset(name: str) -> str:

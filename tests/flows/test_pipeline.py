@@ -5,6 +5,7 @@ import sys
 import time
 from types import SimpleNamespace
 
+import polars as pl
 import pytest
 
 from fadecast.flows import process_pool, scheduler
@@ -12,9 +13,11 @@ from fadecast.flows.graph import stage_graph, with_downstream, with_upstream
 from fadecast.flows.pipeline import run_pipeline
 from fadecast.flows.request import new_request, resumed_request
 from fadecast.flows.settings import Settings
+from fadecast.storage import catalog, table_loading
 from fadecast.storage.errors import FadecastError, UsageError
 from fadecast.storage.lock import locked
 from fadecast.storage.store import Store
+from fadecast.storage.table_loading import TableLoad
 from fadecast.tasks.backtest import task as backtest_task
 from support.nights import (
     CHEAP_SETTINGS,
@@ -52,6 +55,39 @@ def test_a_second_run_recomputes_nothing(data, store):
     assert recomputed(second) == set()
     assert_same_results(store, first)
     assert sql(store, "select count(*) from rul_history").item() == 2 * first["rul"].height
+
+
+def test_a_night_patches_the_catalog_to_what_one_run_gives(tmp_path, store, monkeypatch):
+    fleet, settings = (
+        small_fleet(),
+        CHEAP_SETTINGS | {"prognosers": ["fleet_median", "holt", "rs_ekf"], "run": {"workers": 2}},
+    )
+    run_direct(write_fleet(fleet, tmp_path / "data"), store, **settings)
+    reloaded, whole = set(), TableLoad.whole
+    with monkeypatch.context() as patch:
+        patch.setattr(table_loading, "_MIN_ROWS_TO_PATCH", 0)
+        patch.setattr(TableLoad, "whole", lambda load: reloaded.add(load.table.name) or whole(load))
+        run_direct(write_fleet(fleet.later(3, living(fleet)[:1]), tmp_path / "data"), store, **settings)
+    assert "fleet" in reloaded
+    assert reloaded.isdisjoint({"cycles", "features", "health", "residuals", "rul", "trajectories", "rul_history"})
+    run_direct(tmp_path / "data", tmp_path / "once", **settings)
+    patched, expected = catalog_tables(store), catalog_tables(tmp_path / "once")
+    assert all(patched[name].sort(pl.all()).equals(rows.sort(pl.all())) for name, rows in expected.items())
+
+
+def test_trouble_while_loading_ahead_costs_nothing_but_time(data, store, monkeypatch):
+    write, tries = catalog.write_catalog, []
+
+    def failing_ahead(store, tables, database, scratch, workers, ahead):
+        write(store, tables, database, scratch, workers, ahead)
+        if ahead:
+            tries.append(database.write_bytes(b"half written"))
+            raise OSError("the share is away")
+
+    monkeypatch.setattr(catalog, "write_catalog", failing_ahead)
+    assert run_direct(data, store, **CHEAP_SETTINGS, run={"workers": 2}).status == "done"
+    assert tries
+    assert sql(store, "from fleet").height == 6
 
 
 def test_work_follows_the_cells_that_changed(tmp_path, store):

@@ -131,21 +131,26 @@ def _thinned(values: Floats) -> Floats:
 @njit(cache=True, nogil=True)
 def _levels(cycle: Integers, values: Floats, ages: Integers) -> Floats:
     """At each age: the feature's level, its change since the start, and its recent change."""
-    levels = np.full((len(ages), 3), np.nan)
+    levels, window = np.full((len(ages), 3), np.nan), np.empty(_WINDOW_POINTS)
     for row, age in enumerate(ages):
         seen = int(np.searchsorted(cycle, age + 1))
         if seen:
-            now = _trimmed_mean(values, int(np.searchsorted(cycle, int(0.85 * age))), seen)
-            start = _trimmed_mean(values, min(2, seen // 6), max(min(12, seen // 2), 1))
-            earlier = _trimmed_mean(values, int(0.55 * seen), max(int(0.75 * seen), 1))
+            now = _trimmed_mean(values, int(np.searchsorted(cycle, int(0.85 * age))), seen, window)
+            start = _trimmed_mean(values, min(2, seen // 6), max(min(12, seen // 2), 1), window)
+            earlier = _trimmed_mean(values, int(0.55 * seen), max(int(0.75 * seen), 1), window)
             levels[row, 0], levels[row, 1], levels[row, 2] = now, now - start, now - earlier
     return levels
 
 
 @njit(cache=True, nogil=True)
-def _trimmed_mean(values: Floats, start: int, stop: int) -> float:
-    """Of values[start:stop], or of the last value before `stop` if that is empty."""
+def _trimmed_mean(values: Floats, start: int, stop: int, window: Floats) -> float:
+    """Of values[start:stop], or of the last value before `stop` if that is empty. `window` is space to work in."""
     start = min(start, stop - 1)
-    window = np.sort(values[start : stop : 1 + (stop - start - 1) // _WINDOW_POINTS])
-    trimmed = (len(window) + 3) // 6
-    return float(window[trimmed : len(window) - trimmed].mean())
+    count = 0
+    for at in range(start, stop, 1 + (stop - start - 1) // _WINDOW_POINTS):  # an insertion sort, as they are few
+        place = count
+        while place and window[place - 1] > values[at]:
+            window[place], place = window[place - 1], place - 1
+        window[place], count = values[at], count + 1
+    trimmed = (count + 3) // 6
+    return float(window[trimmed : count - trimmed].mean())

@@ -15,8 +15,9 @@ cellViews.push({
   heading: "In service",
   panels(data, cell) {
     const rows = (table) => data.rowsOf(table, cell);
-    const [[basis], [health], [use], [spread]] = ["service_basis", "service_health", "service_use", "pack_spread"].map(rows);
+    const [basis] = rows("service_basis");
     if (!basis) return [];
+    const [[health], [use], [spread]] = ["service_health", "service_use", "pack_spread"].map(rows);
     const evidence = wide(health ? readingsChart(health, rows("service_readings"), basis.basis) : remark(basis.basis));
     if (!(use?.day.length > 1)) return [evidence, "its use, which needs two cycles"];
     return [

@@ -15,6 +15,8 @@ _MIN_COLUMNS, _MAX_COLUMNS, _FLEET_SQUARES = 4, 60, 300_000
 
 def _for_cells(tables: Tables, detailed: Collection[str]) -> PageData:
     in_service = tables.read("health_basis", detailed)["cell_id"].to_list()
+    if not in_service:
+        return {"service_basis": pl.LazyFrame()}
     points = points_per_cell(in_service) // 3
     health = tables.scan("health").filter(among(in_service))
 
