@@ -10,11 +10,12 @@ import polars as pl
 from fadecast.storage.artifacts import Artifacts
 from fadecast.storage.schemas import TableSchema
 from fadecast.storage.sql_text import read_parquet, sql_literal
-from fadecast.storage.tables import Revision, Tables
+from fadecast.storage.tables import Revision, Tables, among
 
 _ROW_GROUP_ROWS = 122_880  # DuckDB's
-# Both are chosen.
+# The rest are chosen.
 _MIN_ROWS_TO_PATCH = _ROW_GROUP_ROWS  # a smaller table is quick to load whole, which keeps its rows sorted
+_MAX_PATCHED_SHARE = 0.5
 _MAX_SPARE_ROW_GROUPS = 10
 
 
@@ -52,10 +53,17 @@ class TableLoad:
                 return None
             return f"insert into {self.target} by name from {read_parquet(self.paths[len(self.loaded) - 1 :])}"
         cells = self._changed_cells(revisions)
-        if cells is None or self._live_rows(connection) < _MIN_ROWS_TO_PATCH or self._is_scattered(connection):
+        if (
+            cells is None
+            or (live := self._live_rows(connection)) < _MIN_ROWS_TO_PATCH
+            or self._is_scattered(connection)
+        ):
             return None
         # Polars picks the rows, because a join in DuckDB may reorder them.
-        rows = self._as_source(Tables({self.table.name: tuple(self.paths)}).read(self.table.name, cells))
+        changed = Tables({self.table.name: tuple(self.paths)}).scan(self.table.name).filter(among(cells))
+        if changed.select(pl.len()).collect().item() > _MAX_PATCHED_SHARE * live:
+            return None
+        rows = self._as_source(changed)
         old, new = (connection.sql(f"from {source}") for source in (self.target, rows))
         if (old.columns, old.types) != (new.columns, new.types):
             return None
@@ -67,7 +75,7 @@ class TableLoad:
         source = read_parquet(self.paths) if self.paths else self._as_source(self.table.empty())
         return f"create table {self.target} as from {source}; {comments(self.table, 'table', self.target)}"
 
-    def _as_source(self, rows: pl.DataFrame) -> str:
+    def _as_source(self, rows: pl.DataFrame | pl.LazyFrame) -> str:
         return read_parquet([self.scratch.path(self.scratch.put_table(rows))])
 
     def _changed_cells(self, revisions: Mapping[str, Revision]) -> list[str] | None:

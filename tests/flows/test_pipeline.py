@@ -69,7 +69,7 @@ def test_a_night_patches_the_catalog_to_what_one_run_gives(tmp_path, store, monk
         patch.setattr(TableLoad, "whole", lambda load: reloaded.add(load.table.name) or whole(load))
         run_direct(write_fleet(fleet.later(3, living(fleet)[:1]), tmp_path / "data"), store, **settings)
     assert "fleet" in reloaded
-    assert reloaded.isdisjoint({"cycles", "features", "residuals", "rul", "trajectories", "rul_history"})
+    assert not reloaded & {"cycles", "features", "residuals", "rul_history"}
     run_direct(tmp_path / "data", tmp_path / "once", **settings)
     patched, expected = catalog_tables(store), catalog_tables(tmp_path / "once")
     assert all(patched[name].sort(pl.all()).equals(rows.sort(pl.all())) for name, rows in expected.items())

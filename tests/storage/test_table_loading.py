@@ -9,7 +9,7 @@ from fadecast.storage.store import Store
 from fadecast.storage.table_loading import TableLoad
 from fadecast.storage.tables import Revision, Tables
 
-CELLS = ["a", "b's", "c\0d", "e"]
+CELLS = ["a", "b's", "c\0d", "e", "e2", "e3", "e4"]
 
 
 class Catalog:
@@ -66,11 +66,15 @@ def test_a_revision_of_a_file_that_was_never_published_is_loaded_whole(catalog):
 
 
 def test_a_table_with_other_columns_is_loaded_whole(catalog):
-    assert catalog.load(catalog.put(dict.fromkeys(CELLS, 0), column="y"), changed=CELLS)
+    assert catalog.load(catalog.put(dict.fromkeys(CELLS, 0), column="y"), changed=["a"])
+
+
+def test_a_table_that_has_mostly_changed_is_loaded_whole(catalog):
+    assert catalog.load(catalog.put(dict.fromkeys(CELLS, 1)), changed=CELLS)
 
 
 def test_a_small_table_is_loaded_whole_so_that_it_stays_sorted(catalog, monkeypatch):
-    monkeypatch.setattr(table_loading, "_MIN_ROWS_TO_PATCH", 13)
+    monkeypatch.setattr(table_loading, "_MIN_ROWS_TO_PATCH", 22)
     assert catalog.load(catalog.put(dict.fromkeys(CELLS, 0) | {"a": 1}), changed=["a"])
 
 
