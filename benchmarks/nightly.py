@@ -16,6 +16,7 @@ import tempfile
 import time
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 
 import psutil
@@ -31,6 +32,7 @@ TABLE_CELLS, RAW_CELLS = 1000, 50
 NIGHTS = ("first run", "5 % night", "no change")
 PARTS = ("table", "raw", "workers", "demo", "large")
 POLL_S = 0.05
+POLLS_PER_SEARCH = 10  # finding the worker processes reads all of /proc, which takes time from the run
 
 
 @dataclass(frozen=True)
@@ -59,9 +61,13 @@ class Version:
             started, before, peak_bytes = time.perf_counter(), os.times(), 0
             command = [Path(sys.executable).with_name("fadecast"), *words]
             process = psutil.Popen(command, cwd=self.folder, stdout=output, stderr=subprocess.STDOUT, env=environment)
-            while process.poll() is None:
+            children: list[psutil.Process] = []
+            for poll in count():
+                if process.poll() is not None:
+                    break
                 with suppress(psutil.Error):
-                    peak_bytes = max(peak_bytes, sum(one.memory_info().rss for one in (process, *process.children())))
+                    children = children if poll % POLLS_PER_SEARCH else process.children()
+                    peak_bytes = max(peak_bytes, sum(one.memory_info().rss for one in (process, *children)))
                 time.sleep(POLL_S)
             if process.returncode:
                 output.seek(0)
@@ -123,7 +129,7 @@ def three_nights(versions: list[Version], cells: int, raw: bool) -> Cost:
 def workers(today: Version) -> None:
     """Print the gain from a second worker, and what a change to one prognoser's setting costs."""
     data = write_input(TABLE_CELLS, False, today.folder / "workers")
-    one, two = (today.night(data, f"{count}-workers", f"[run]\nworkers = {count}").wall_s for count in (1, 2))
+    one, two = (today.night(data, f"{number}-workers", f"[run]\nworkers = {number}").wall_s for number in (1, 2))
     print(f"\nOne worker takes {one:.1f} s and two {two:.1f} s: {one / two:.2f} times as fast.")
     changed = today.night(data, "2-workers", "[run]\nworkers = 2\n[prognosis.holt]\npoints = 50")
     stages = Ledger(Store(today.store("2-workers"))).runs()[-1].stages
