@@ -64,7 +64,7 @@ def stage_graph(settings: Settings) -> list[Stage]:
     forecasting = tuple(_prognoser_stage(name, installed) for name in prognosers)
     stages = [
         Stage("ingest", "ingest:ingest", settings=("ingest", "ratings"), run_inputs=("paths", "forget"), always=True),
-        Stage("modes", "modes:analyse", ("ingest",), settings=("modes",), code=("estimators",)),
+        Stage("modes", "modes:analyse", ("ingest",), settings=("modes",)),
         Stage("features", "features:extract", ("ingest",), uses=("modes",), settings=("features",)),
         Stage(
             "segmentation",

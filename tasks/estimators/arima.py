@@ -11,14 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from numba import njit
+from scipy.optimize import leastsq
 
 from fadecast.tasks.core.arrays import Floats
-from fadecast.tasks.estimators.damped_step import damped_step
-from fadecast.tasks.estimators.vector_math import dot
 
 _MAX_PARTIAL_CORRELATION = 0.9999  # chosen just below 1, to keep the model stationary and invertible
-# The search's settings. All are chosen.
-_MAX_ITERATIONS, _TOLERANCE, _FIRST_DAMPING, _NUDGE = 60, 1e-6, 1.0, 1e-7
 _MAX_STEPS_AHEAD = 1_000_000  # chosen to bound memory; the forecast is constant beyond it
 
 
@@ -69,42 +66,13 @@ def fit_arima(values: Floats, order: tuple[int, int, int]) -> ArimaFit:
     series = (series - drift) / scale
     free = np.concatenate([np.zeros(p), np.full(q, 0.5)])  # differencing a noisy trend leaves a negative θ
     if p + q and series.any():
-        free = _least_squares(free, p, series)
+        found = leastsq(lambda x: _innovations(x, p, series)[0], free, ftol=1e-6, maxfev=60 * (p + q), full_output=True)
+        free = found[0]
     residuals, ar, ma, state, inflation = _innovations(free, p, series)
     squares = max(float(np.mean(residuals**2)) * scale**2, 1e-300)
     log_likelihood = -len(series) / 2 * (math.log(2 * math.pi * squares) + 1)
     last_values = np.array([np.diff(values[-d:], k)[-1] for k in range(d)], dtype=float)
     return ArimaFit(ar, ma, drift, squares / inflation, log_likelihood, state * scale, last_values)
-
-
-@njit(nogil=True, cache=True)
-def _least_squares(free: Floats, p: int, series: Floats) -> Floats:
-    """Levenberg-Marquardt on the scaled innovations from the parameters `free`, with slopes by finite differences."""
-    count, damping = len(free), _FIRST_DAMPING
-    rows, normal = np.empty((count + 1, len(series))), np.empty((count, count + 1))
-    residuals, moved = _innovations(free, p, series)[0], True
-    for _ in range(_MAX_ITERATIONS):
-        if moved:
-            for i in range(count):
-                nudged = free.copy()
-                nudged[i] += _NUDGE
-                shifted = _innovations(nudged, p, series)[0]
-                for t in range(len(series)):
-                    rows[i, t], rows[count, t] = (shifted[t] - residuals[t]) / _NUDGE, -residuals[t]
-            for i in range(count):
-                for j in range(count + 1):
-                    normal[i, j] = dot(rows[i], rows[j])
-        # All parameters are angles, and are damped alike. Near a bound, one's own curvature is too slight to hold it.
-        trial = damped_step(normal, np.full(count, damping * dot(residuals, residuals)), free)
-        tried = _innovations(trial, p, series)[0]
-        gain = 1 - dot(tried, tried) / dot(residuals, residuals)
-        moved = gain > 0
-        if moved:
-            free, residuals = trial, tried
-        damping *= 0.2 if moved else 6.0
-        if abs(gain) < _TOLERANCE:
-            break
-    return free
 
 
 @njit(nogil=True, cache=True)
@@ -166,8 +134,6 @@ def _stationary_covariance(ar: Floats, ma: Floats) -> Floats:
         _add_product(covariance, moved, power, True)
         _add_product(squared, power, power, False)
         power = squared
-        if dot(power.ravel(), power.ravel()) < 1e-17:  # further terms would be lost in rounding
-            break
     return covariance
 
 

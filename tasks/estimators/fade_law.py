@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy  # which loads scipy.optimize only when it is used; most nights fit nothing
+from scipy.optimize import leastsq
 
 from fadecast.tasks.core.arrays import Floats
 
@@ -58,7 +58,5 @@ def fit_fade_law(life_fractions: Floats, lost: Floats) -> FadeLaw:
             FadeLaw(parameters).lost(life_fractions) - lost, _PRIOR_WEIGHT * (parameters - COMMON_KNEE.parameters)
         )
 
-    fits = [
-        scipy.optimize.leastsq(residuals, start.parameters, full_output=True)[0] for start in (COMMON_KNEE, STRAIGHT)
-    ]
+    fits = [leastsq(residuals, start.parameters, full_output=True)[0] for start in (COMMON_KNEE, STRAIGHT)]
     return FadeLaw(min(fits, key=lambda parameters: float(np.sum(residuals(parameters) ** 2))))

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import scipy  # which loads scipy.optimize only when it is used; most nights fit nothing
+from scipy.optimize import nnls
 
 from fadecast.tasks.core.arrays import Flags, Floats, Integers
 from fadecast.tasks.fusion.smoothing import forward_fill, running_mean
@@ -151,7 +151,7 @@ def _fit_error_size(terms: Floats, sizes: Floats) -> Floats:
     """Non-negative coefficients of `terms` that predict `sizes`, reweighted so that small errors count as large do."""
     expected = np.ones(len(sizes))
     for _ in range(_REWEIGHTING_ROUNDS):
-        coefficients: Floats = scipy.optimize.nnls(terms / expected[:, None], sizes / expected)[0]
+        coefficients: Floats = nnls(terms / expected[:, None], sizes / expected)[0]
         coefficients[0] = max(coefficients[0], _MIN_ERROR)
         expected = terms @ coefficients
     return coefficients

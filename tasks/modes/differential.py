@@ -6,9 +6,9 @@ Both are smoothed with a Gaussian, which is symmetric and so leaves a peak where
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
 from fadecast.tasks.core.arrays import Floats
-from fadecast.tasks.estimators.normal import gaussian_smoothed
 from fadecast.tasks.modes.sweeps import POINTS, SHARES, Sweep
 
 # The Gaussians' standard deviations are chosen. In voltage it follows the width of the curve's middle half, so that it
@@ -37,7 +37,7 @@ def incremental_capacity(sweep: Sweep) -> tuple[Floats, Floats]:
     steps = int(np.clip(_STEPS_PER_SMOOTHING * (sorted_v[-1] - sorted_v[0]) / smoothing_v, 3, 100 * POINTS))
     edges_v, step_v = np.linspace(sorted_v[0] - 1e-6, sorted_v[-1] + 1e-6, steps + 1, retstep=True)
     density = sweep.capacity_ah * np.diff(np.interp(edges_v, sorted_v, SHARES)) / step_v
-    return edges_v[:-1] + step_v / 2, gaussian_smoothed(density, _STEPS_PER_SMOOTHING)
+    return edges_v[:-1] + step_v / 2, gaussian_filter1d(density, _STEPS_PER_SMOOTHING)
 
 
 def curve_points(sweep: Sweep) -> dict[str, Floats]:
@@ -46,7 +46,7 @@ def curve_points(sweep: Sweep) -> dict[str, Floats]:
     The points are evenly spaced along the plotted curve, so that both plateaus and steep ends are resolved.
     """
     smoothing = POINTS * max(_SMOOTHING_OF_CAPACITY, _SMOOTHING_OF_SPACING / len(sweep.passed_ah))
-    dvdq = gaussian_smoothed(np.gradient(sweep.voltage_v), smoothing) * POINTS / sweep.capacity_ah
+    dvdq = gaussian_filter1d(np.gradient(sweep.voltage_v), smoothing) * POINTS / sweep.capacity_ah
     length = SHARES + np.cumsum(np.abs(dvdq)) / max(np.abs(dvdq).sum(), 1e-12) / 2
     share = np.interp(np.linspace(length[0], length[-1], _KEPT_POINTS), length, SHARES)
     share = share if sweep.direction == "charge" else share[::-1]

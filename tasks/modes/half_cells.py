@@ -6,9 +6,9 @@ from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.ndimage import gaussian_filter1d
 
 from fadecast.tasks.core.arrays import Floats
-from fadecast.tasks.estimators.normal import gaussian_smoothed
 from fadecast.tasks.modes.resampling import bin_means
 
 _POINTS = 2000
@@ -35,7 +35,7 @@ class HalfCell:
         """Resample the points (`lithiation`, `voltage_v`), which may be noisy and in any order."""
         order = np.argsort(lithiation, kind="stable")
         grid, volts = bin_means(lithiation[order], voltage_v[order], _POINTS)
-        return cls(grid, volts, gaussian_smoothed(np.gradient(volts, grid), _SLOPE_SMOOTHING, ends="edge"))
+        return cls(grid, volts, gaussian_filter1d(np.gradient(volts, grid), _SLOPE_SMOOTHING, mode="nearest"))
 
     @property
     def has_plateau(self) -> bool:

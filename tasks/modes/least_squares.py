@@ -12,7 +12,6 @@ import numpy as np
 from numba import njit
 
 from fadecast.tasks.core.arrays import Floats
-from fadecast.tasks.estimators.damped_step import damped_step
 
 PARAMETERS = 5
 _MAX_ITERATIONS = 60
@@ -69,21 +68,35 @@ def linearise(
 
 
 @njit(nogil=True, cache=True)
+def _step(normal: Floats, damping: float, start: Floats) -> Floats:
+    """Solve the damped normal equations by Gauss-Jordan elimination, which compiles far sooner than np.linalg."""
+    system, moved = normal.copy(), start.copy()
+    for i in range(PARAMETERS):
+        system[i, i] *= 1 + damping
+    for pivot in range(PARAMETERS):
+        for i in range(PARAMETERS):
+            factor = system[i, pivot] / system[pivot, pivot] * (i != pivot)
+            for j in range(PARAMETERS + 1):
+                system[i, j] -= factor * system[pivot, j]
+    for i in range(PARAMETERS):
+        moved[i] += system[i, PARAMETERS] / system[i, i]
+    return moved
+
+
+@njit(nogil=True, cache=True)
 def best_fit(negative: Floats, positive: Floats, points: Floats, prior: Floats, starts: Floats) -> Floats:
     """Run Levenberg-Marquardt from each row of `starts`, and return the parameters with the lowest χ².
 
     The other arguments are those of `linearise`.
     """
     normal, trial_normal = np.empty((PARAMETERS, PARAMETERS + 1)), np.empty((PARAMETERS, PARAMETERS + 1))
-    rows, added, lowest = np.empty((points.shape[1], PARAMETERS + 1)), np.empty(PARAMETERS), np.inf
+    rows, lowest = np.empty((points.shape[1], PARAMETERS + 1)), np.inf
     best: Floats = starts[0]
     for start in range(len(starts)):
         at, damping = starts[start], 1e-3
         chi_square = linearise(negative, positive, points, prior, at, normal, rows)
         for _ in range(_MAX_ITERATIONS):
-            for i in range(PARAMETERS):
-                added[i] = damping * normal[i, i]
-            trial = damped_step(normal, added, at)
+            trial = _step(normal, damping, at)
             gain = chi_square - linearise(negative, positive, points, prior, trial, trial_normal, rows)
             if gain > 0:
                 at, chi_square, normal, trial_normal = trial, chi_square - gain, trial_normal, normal

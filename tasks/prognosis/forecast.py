@@ -1,16 +1,16 @@
 """What a prognoser returns: a distribution of remaining useful life, or the reason that there is none."""
 
 from dataclasses import dataclass
+from statistics import NormalDist
 from typing import Literal
 
 import numpy as np
 
 from fadecast.tasks.core.arrays import Floats
-from fadecast.tasks.estimators.normal import normal_scores
 
 # The 21 probabilities at which every forecast gives a quantile of remaining life.
 LEVELS: Floats = np.round([0.01, *np.arange(0.05, 0.96, 0.05), 0.99], 2)
-Z_SCORES: Floats = normal_scores(LEVELS)
+Z_SCORES: Floats = np.array([NormalDist().inv_cdf(level) for level in LEVELS])  # the standard normal's quantiles
 P05, P50, P95 = 1, 10, 19  # indices into LEVELS
 TRAJECTORY_POINTS = 40  # chosen: enough for a smooth plot
 

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import scipy  # which loads scipy.optimize only when it is used; most nights fit nothing
 from scipy.linalg import cho_factor, cho_solve, cholesky, inv, solve_triangular
+from scipy.optimize import least_squares, minimize
 
 from fadecast.tasks.core.arrays import Floats, Integers
 from fadecast.tasks.scenarios.stress_law import log_life
@@ -134,7 +134,7 @@ def fit_process(data: Observations, prior_coefficients: Floats, shift: Floats) -
         law, slopes = log_life(data.points.design, coefficients)
         to_prior = prior_coefficients - coefficients
         mean, covariance = law + slopes @ to_prior, slopes @ slopes.T + fit.shared_covariance(hyperparameters)
-        hyperparameters = scipy.optimize.minimize(
+        hyperparameters = minimize(
             fit.negative_log_posterior,
             hyperparameters,
             (mean, covariance, centres, widths),
@@ -188,7 +188,7 @@ class _Fit:
         root = cholesky(self.shared_covariance(hyperparameters) + self.own_covariance(hyperparameters), lower=True)
         whiten = solve_triangular(root, np.eye(len(root)), lower=True)
         design, observed = self.data.points.design, self.pooled(hyperparameters).mean
-        best: Floats = scipy.optimize.least_squares(
+        best: Floats = least_squares(
             lambda b: np.concatenate([whiten @ (log_life(design, b)[0] - observed), b - prior]),
             start,
             lambda b: np.vstack([whiten @ log_life(design, b)[1], np.eye(len(b))]),

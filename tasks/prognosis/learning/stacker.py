@@ -15,7 +15,8 @@ takes over to the extent that it expects a cell's life to lie outside them.
 from dataclasses import dataclass
 
 import numpy as np
-import scipy  # which loads scipy.optimize only when it is used; most nights fit nothing
+from scipy.optimize import minimize
+from scipy.special import softmax
 
 from fadecast.tasks.core.arrays import Flags, Floats, Integers
 from fadecast.tasks.prognosis.forecast import LEVELS, P50, Z_SCORES
@@ -121,7 +122,7 @@ class Stacker:
         importance /= np.bincount(cells)[cells]
         seen = np.sort(lives[np.unique(cells, return_index=True)[1]])
         problem = (_Terms.of(predictions, start), truth, importance, len(seen), origin)
-        fit = scipy.optimize.minimize(_objective, origin.ravel(), problem, "L-BFGS-B", jac=True, options={"ftol": 1e-6})
+        fit = minimize(_objective, origin.ravel(), problem, "L-BFGS-B", jac=True, options={"ftol": 1e-6})
         found, margin = fit.x.reshape(origin.shape), np.exp(_RANGE_MARGIN / len(seen) * np.array([-1, 1]))
         # Each case is judged against the range of the other cells.
         shortest = np.where(lives > seen[0], seen[0], seen[:2][-1]) * margin[0]
@@ -129,7 +130,7 @@ class Stacker:
         usual = float(_chance_within(predictions, fallback, shortest, longest).mean())
         return cls(
             start,
-            scipy.special.softmax(found[:, :-3], axis=1),
+            softmax(found[:, :-3], axis=1),
             np.exp(found[:, -3:]),
             fallback,
             seen[[0, -1]] * margin,
@@ -197,7 +198,7 @@ def _objective(
     `flat` has, for each stage, the members' logits and then the logarithms of a, b and c.
     """
     parameters = flat.reshape(origin.shape)
-    weights, widths = scipy.special.softmax(parameters[:, :-3], axis=1), np.exp(parameters[:, -3:])
+    weights, widths = softmax(parameters[:, :-3], axis=1), np.exp(parameters[:, -3:])
     unscaled, case_widths = terms.stages @ weights + 1e-12, terms.stages @ widths
     shares = _shares(unscaled, terms.given)
     quantiles, parts, departures = _stack(terms, shares, case_widths, _FIT_LEVELS)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from numba import njit
+from scipy.special import ndtri
 
 from fadecast.tasks.core.arrays import Flags, Floats
 from fadecast.tasks.core.track import Track
-from fadecast.tasks.estimators.normal import normal_scores
 from fadecast.tasks.prognosis.forecast import LEVELS, P05, P50, P95, TRAJECTORY_POINTS, Trajectory
 from fadecast.tasks.prognosis.prior.analogues import toward_failed_cells
 from fadecast.tasks.prognosis.prior.inputs import MAX_Z, Z_OFFSET, Inputs, Singles, network_inputs
@@ -17,9 +17,7 @@ from fadecast.tasks.prognosis.prior.records import Records, records_of
 from fadecast.tasks.prognosis.prior.weights import PriorWeights
 
 # From the networks' levels to LEVELS, linearly in the normal score.
-_TO_LEVELS = np.array(
-    [np.interp(normal_scores(LEVELS), normal_scores(LIFE_LEVELS), one) for one in np.eye(len(LIFE_LEVELS))]
-)
+_TO_LEVELS = np.array([np.interp(ndtri(LEVELS), ndtri(LIFE_LEVELS), one) for one in np.eye(len(LIFE_LEVELS))])
 _KNOTS = np.concatenate([[0], SHARES, [1]]).astype(float)
 _FARTHEST_SHARE = 1.5  # of a life; past its limit a curve runs on straight this far, and then stays level
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
-from fadecast.tasks.estimators.normal import normal_scores
 from fadecast.tasks.prognosis.prior.inputs import (
     CELL_ESTIMATES,
     CELL_INPUTS,
@@ -53,9 +53,7 @@ LAYERS = {  # inputs and outputs; a layer's last row is its bias
 
 # Each quantile is the median plus or minus the positive gaps between, which start out as a Gaussian's.
 _GAPS_TO_OFFSETS = (
-    np.diff(normal_scores(LIFE_LEVELS))[:, None]
-    * (np.triu(np.ones((6, 7)), 1) - (np.arange(6) < MEDIAN)[:, None])
-    * 0.4
+    np.diff(ndtri(LIFE_LEVELS))[:, None] * (np.triu(np.ones((6, 7)), 1) - (np.arange(6) < MEDIAN)[:, None]) * 0.4
 ).astype(np.float32)
 
 
