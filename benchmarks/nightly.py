@@ -18,6 +18,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
+from statistics import median
 
 import psutil
 
@@ -28,6 +29,7 @@ from fadecast.storage.ledger import Ledger
 from fadecast.storage.store import Store
 
 GROWING_SHARE, CYCLES_PER_NIGHT = 0.05, 10
+REPEATS = 3  # of each short measurement, whose median counts
 TABLE_CELLS, RAW_CELLS = 1000, 50
 NIGHTS = ("first run", "5 % night", "no change")
 PARTS = ("table", "raw", "workers", "demo", "large")
@@ -79,16 +81,18 @@ class Version:
         return self.call("run", data, "--direct", "--nominal-ah", "2", "--store", self.store(store), "--config", config)
 
 
-def write_input(cells: int, raw: bool, folder: Path, grown: bool = False) -> Path:
+def write_input(cells: int, raw: bool, folder: Path, nights: int = 0) -> Path:
     """Write that many simulated `cells` to `folder`, as cycler files if `raw` and otherwise as a per-cycle table.
 
-    With `grown`, GROWING_SHARE of them have gained a night's cycles.
+    GROWING_SHARE of them have gained the cycles of that many `nights`.
     """
     fleet = simulate_fleet(FleetPlan(cells=cells, typical_life=1200))
-    if grown:
-        far_from_failing = [cell.cell_id for cell in fleet.cells if cell.age + CYCLES_PER_NIGHT < 0.9 * cell.life]
+    if nights:
+        far_from_failing = [
+            cell.cell_id for cell in fleet.cells if cell.age + REPEATS * CYCLES_PER_NIGHT < 0.9 * cell.life
+        ]
         growing = set(far_from_failing[: max(1, round(GROWING_SHARE * cells))])
-        fleet = fleet.later(CYCLES_PER_NIGHT, growing)
+        fleet = fleet.later(nights * CYCLES_PER_NIGHT, growing)
         if raw:  # a cycler leaves the other files alone
             fleet = SimulatedFleet(tuple(cell for cell in fleet.cells if cell.cell_id in growing))
     folder.mkdir(exist_ok=True)
@@ -104,9 +108,14 @@ def three_nights(versions: list[Version], cells: int, raw: bool) -> Cost:
     today, name = versions[0], f"{cells}-cells"
     data = write_input(cells, raw, today.folder / name)
     costs = [[version.night(data, name) for version in versions]]
-    write_input(cells, raw, data, grown=True)
-    costs += [[version.night(data, name) for version in versions] for _ in NIGHTS[1:]]
-    runs, own = Ledger(Store(today.store(name))).runs(), [night[0] for night in costs]
+    tries = []
+    for night in range(1, REPEATS + 1):
+        write_input(cells, raw, data, night)
+        tries.append([version.night(data, name) for version in versions])
+    costs.append([sorted(own, key=lambda cost: cost.wall_s)[REPEATS // 2] for own in zip(*tries, strict=True)])
+    costs.append([version.night(data, name) for version in versions])
+    first, *grown, idle = Ledger(Store(today.store(name))).runs()
+    runs, own = [first, grown[[night[0] for night in tries].index(costs[1][0])], idle], [night[0] for night in costs]
 
     def row(label: str, values: list[str]) -> None:
         print(f"| {label:<28} | {' | '.join(f'{value:>10}' for value in values)} |", flush=True)
@@ -129,10 +138,14 @@ def three_nights(versions: list[Version], cells: int, raw: bool) -> Cost:
 def workers(today: Version) -> None:
     """Print the gain from a second worker, and what a change to one prognoser's setting costs."""
     data = write_input(TABLE_CELLS, False, today.folder / "workers")
-    one, two = (today.night(data, f"{number}-workers", f"[run]\nworkers = {number}").wall_s for number in (1, 2))
+    pairs = [
+        [today.night(data, f"{number}-workers-{repeat}", f"[run]\nworkers = {number}").wall_s for number in (1, 2)]
+        for repeat in range(REPEATS)
+    ]
+    one, two = map(median, zip(*pairs, strict=True))
     print(f"\nOne worker takes {one:.1f} s and two {two:.1f} s: {one / two:.2f} times as fast.")
-    changed = today.night(data, "2-workers", "[run]\nworkers = 2\n[prognosis.holt]\npoints = 50")
-    stages = Ledger(Store(today.store("2-workers"))).runs()[-1].stages
+    changed = today.night(data, "2-workers-0", "[run]\nworkers = 2\n[prognosis.holt]\npoints = 50")
+    stages = Ledger(Store(today.store("2-workers-0"))).runs()[-1].stages
     redone = ", ".join(f"{name} {stage.seconds:.1f}" for name, stage in stages.items() if stage.status == "done")
     print(f"A changed setting of holt takes {changed.wall_s:.1f} s: {redone}.")
 
