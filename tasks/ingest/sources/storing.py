@@ -17,6 +17,7 @@ _FINGERPRINT_COLUMNS = {
     "samples": [pl.col("test_time_s").round(0), pl.col("voltage_v", "current_a").round(4)],
     "cycles": [pl.col("cycle"), pl.col("discharge_capacity_ah").round(6)],
 }
+_HASHED_ROWS = 500_000  # at a time, since hashing makes a copy of them; chosen
 
 
 def store_recording(recordings: Artifacts, recording: Recording, bytes_digest: str) -> FileContent:
@@ -57,10 +58,14 @@ def measured_values(rows: pl.LazyFrame, kind: str) -> Floats:
 
 
 def _cell_digests(rows: pl.DataFrame | None) -> dict[str, object]:
-    if rows is None:
+    if rows is None or rows.is_empty():
         return {}
     numbered = rows.with_columns(pl.int_range(pl.len()).over("cell_id").alias("row number"))
-    sums = numbered.select("cell_id", hash=pl.struct(pl.exclude("cell_id")).hash()).group_by("cell_id").sum()
+    hashed = pl.struct(pl.exclude("cell_id")).hash()
+    parts = (
+        part.select("cell_id", hash=hashed).group_by("cell_id").sum() for part in numbered.iter_slices(_HASHED_ROWS)
+    )
+    sums = pl.concat(parts).group_by("cell_id").sum()
     columns = rows.columns
     return {cell: (total, columns) for cell, total in sums.iter_rows()}
 

@@ -85,7 +85,7 @@ def one_row_per_cycle(rows: pl.DataFrame, notes: list[str]) -> pl.DataFrame:
     If their dates put such rows in order, the later is counted on instead, and `source_cycle` keeps its number.
     """
     keys = [name for name in ("cell_id", "cycle") if name in rows]
-    rows = rows.sort(keys, maintain_order=True)
+    rows = rows[rows.select(pl.arg_sort_by(_place(rows), maintain_order=True)).to_series()]
     again = pl.all_horizontal(pl.col(keys) == pl.col(keys).shift()).fill_null(False)
     repeats = rows.select(again).to_series()
     if repeats.any():
@@ -103,6 +103,14 @@ def one_row_per_cycle(rows: pl.DataFrame, notes: list[str]) -> pl.DataFrame:
         notes.append(f"{repeats.sum():,} rows that repeat earlier ones were left out.")
         rows = rows.filter(~repeats)
     return rows.drop(LINE)
+
+
+def _place(rows: pl.DataFrame) -> pl.Expr:
+    """One number in the order of cell and cycle, which sorts in far less memory than those two."""
+    if "cell_id" not in rows:
+        return pl.col("cycle")
+    number = pl.col("cell_id").cast(pl.Enum(rows["cell_id"].unique().sort())).to_physical().cast(pl.Int64)
+    return number * int(MAX_CYCLE + 1) + pl.col("cycle")
 
 
 def _counted_on(rows: pl.DataFrame, notes: list[str]) -> pl.DataFrame | None:

@@ -137,6 +137,7 @@ def read_cycles(table: RawTable, layout: Layout, settings: ReadingSettings) -> R
     used.update(column.position for column in rated.values())
     features = _features(loaded, {at: heading for at, heading in enumerate(table.headings) if at not in used}, origins)
     rows = rows.with_columns(features)
+    del loaded, raw  # or sorting would make a third copy of a table that may be large
     if order != "cycle":
         rows = ages.numbered_by_age(rows, columns[order].heading, notes)
     rows = as_amounts(keys.one_row_per_cycle(rows, notes), notes)
