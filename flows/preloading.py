@@ -8,6 +8,8 @@ from fadecast.flows.graph import Stage
 from fadecast.tasks.core.importing import IMPORTING, load_by_name
 from fadecast.tasks.prognosis import registry
 
+_MAX_WAIT_S = 10  # chosen: for the import in progress, which may itself wait for a plug-in's that hangs
+
 
 @contextmanager
 def preloading(stages: Sequence[Stage]) -> Iterator[Callable[[], None]]:
@@ -28,7 +30,7 @@ def preloading(stages: Sequence[Stage]) -> Iterator[Callable[[], None]]:
     finally:
         over.set()
         wanted.set()
-        thread.join()
+        thread.join(_MAX_WAIT_S)
 
 
 def _load(stage: Stage) -> None:
