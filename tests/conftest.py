@@ -14,6 +14,11 @@ os.environ.pop("PREFECT_API_URL", None)
 gc.set_threshold(50_000)  # as the command line does, for speed
 
 
+def pytest_collection_modifyitems(items):
+    """The wheel's demo compiles its kernels anew. Run last, it would keep the other test processes waiting."""
+    items.sort(key=lambda item: item.path.name != "test_wheel.py")
+
+
 @pytest.fixture(autouse=True, scope="session")
 def threads_only():
     """A worker process would not see what a test has patched. Runs of the command line do start workers."""

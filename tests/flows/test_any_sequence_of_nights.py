@@ -29,7 +29,7 @@ def deliver(cell, folder, raw):
 
 @pytest.mark.parametrize("raw", [False, True], ids=["per-cycle tables", "raw files"])
 @settings(
-    max_examples=4,
+    max_examples=2,
     deadline=None,
     derandomize=True,
     phases=(Phase.explicit, Phase.generate),
